@@ -1,0 +1,1 @@
+"""From shards to trials: preprocessing and splits. Private: see `mijax.__all__`."""

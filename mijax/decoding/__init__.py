@@ -1,0 +1,1 @@
+"""The saved decoder, offline and live. Private: see `mijax.__all__`."""

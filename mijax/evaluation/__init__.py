@@ -1,0 +1,1 @@
+"""Scores, statistics and controls. Private: see `mijax.__all__`."""

@@ -1,0 +1,84 @@
+"""What a method is, and how one is written down."""
+
+import dataclasses
+import importlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mijax.data.trials import Trials
+from mijax.training.plan import Member
+from tfds_builders.errors import InputError
+
+if TYPE_CHECKING:
+    from mijax.training.loop import Trainer
+
+Params: TypeAlias = dict[str, Any]  # nested dicts with string keys; the leaves are NumPy arrays
+Signals: TypeAlias = Float[np.ndarray, "trial channel time"]
+Probabilities: TypeAlias = Float[np.ndarray, "trial class"]
+
+# Each method's class name, which is what decoders store, and its module.
+_MODULES = {
+    "Choose": "choose",
+    "Crop": "views",
+    "Network": "network",
+    "Pairwise": "pairwise",
+    "Pick": "views",
+    "Pieces": "views",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """A pure fit/predict pair. Fields are plain values, tuples or other methods."""
+
+    borrows: ClassVar[bool] = False  # learns from `Member.others`
+
+    def fit(self, trials: Trials, members: Sequence[Member], trainer: "Trainer") -> list[Params]:
+        """Fit every member, each from its own examples alone."""
+        raise NotImplementedError
+
+    def predict(self, params: Params, x: Signals) -> Probabilities:
+        """Class probabilities. A trial's row does not depend on the other trials."""
+        raise NotImplementedError
+
+    def variants(self, params: Params, x: Signals) -> dict[str, Probabilities]:
+        """Further read-outs of the same fit, which are scored beside it."""
+        return {}
+
+    def adapt(self, params: Params, x: Signals) -> Params:
+        """The parameters after seeing unlabelled trials; `params` itself if nothing adapts."""
+        return params
+
+    def uses(self, params: Params) -> Int[np.ndarray, " channel"] | None:
+        """The channels that `predict` reads; None for all."""
+        return None
+
+    def patterns(self, params: Params) -> dict[str, Float[np.ndarray, " channel"]]:
+        """Titled scalp maps of what was learnt; NaN for a channel that is not used."""
+        return {}
+
+    def size(self, trials: Trials, classes: int) -> int:
+        """Roughly how many bytes one member's parameters take."""
+        return 2**20
+
+
+def describe(value: Any) -> Any:
+    """A method as JSON values."""
+    if isinstance(value, Method):
+        fields = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"method": type(value).__name__, **fields}
+    return [describe(item) for item in value] if isinstance(value, tuple) else value
+
+
+def rebuild(value: Any) -> Any:
+    """The method that `describe` wrote down. Only the classes named above can be made."""
+    if isinstance(value, dict):
+        fields = {key: rebuild(item) for key, item in value.items()}
+        name = fields.pop("method")
+        if name not in _MODULES:
+            raise InputError(f"The method '{name}' is not known to this mijax; upgrade mijax.")
+        return getattr(importlib.import_module(f"mijax.methods.{_MODULES[name]}"), name)(**fields)
+    return tuple(rebuild(item) for item in value) if isinstance(value, list) else value

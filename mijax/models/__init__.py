@@ -1,0 +1,1 @@
+"""Flax modules, one file a network. Private: see `mijax.__all__`."""

@@ -1,0 +1,113 @@
+"""Members: the models to fit, each with the trials that it may see."""
+
+import dataclasses
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from mijax.data.splits import deal
+from mijax.data.trials import Trials
+from tfds_builders.errors import InputError
+
+
+class Examples(NamedTuple):
+    """Rows of the trials, and the label that a member is told for each."""
+
+    rows: Int[np.ndarray, " example"]
+    labels: Int[np.ndarray, " example"]
+
+    def where(self, keep: Bool[np.ndarray, " example"]) -> "Examples":
+        return Examples(self.rows[keep], self.labels[keep])
+
+    def joined(self, other: "Examples") -> "Examples":
+        return Examples(*(np.concatenate(pair) for pair in zip(self, other)))
+
+
+NO_EXAMPLES = Examples(np.zeros(0, int), np.zeros(0, int))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Member:
+    """One model to fit. It holds no test trial."""
+
+    place: Mapping[str, str]  # subject and fold; wrappers add pair, option, level and so on
+    classes: tuple[str, ...]
+    train: Examples
+    valid: Examples = NO_EXAMPLES  # held out by a wrapper, for early stopping; usually empty
+    others: Examples = NO_EXAMPLES  # other people's trials, for a method that `borrows`
+    seed: int = 0
+    settings: Mapping[str, float] = dataclasses.field(default_factory=dict)  # a sweep's values
+
+    @property
+    def name(self) -> str:
+        """Unique within a method's run, and the member's key in checkpoints."""
+        return json.dumps(dict(self.place), ensure_ascii=False)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{axis} {value}" for axis, value in self.place.items())
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """Randomness that depends on this member alone.
+
+        The subject and fold are left out, so the same trials give the same model under any name.
+        """
+        role = [pair for pair in self.place.items() if pair[0] not in ("subject", "fold")]
+        return np.random.default_rng([self.seed, zlib.crc32(json.dumps(role).encode()), *purpose])
+
+    def child(self, axis: str, value: object, **changes: Any) -> "Member":
+        """This member, one axis further down."""
+        axis += "'" * sum(known.rstrip("'") == axis for known in self.place)
+        return dataclasses.replace(self, place={**self.place, axis: str(value)}, **changes)
+
+    def mapped(self, change: Any) -> "Member":
+        """This member with `change` applied to each of its sets of examples."""
+        return dataclasses.replace(
+            self, train=change(self.train), valid=change(self.valid), others=change(self.others)
+        )
+
+
+def inner_folds(trials: Trials, member: Member, count: int) -> list[tuple[Examples, Examples]]:
+    """Stratified (train, held-out) parts of a member's training set; a trial stays in one piece."""
+    _, first, trial = np.unique(
+        trials.identity[member.train.rows], return_index=True, return_inverse=True
+    )
+    labels = member.train.labels[first]
+    counts = np.bincount(labels, minlength=len(member.classes))
+    if counts.min() < 2:
+        raise InputError(
+            f"Class '{member.classes[counts.argmin()]}' has too few training trials "
+            f"({counts.min()}) for {member}: this method holds some out, and needs at least 2. "
+            "Record more trials, or leave the class out."
+        )
+    fold = deal(labels, count, member.rng(count))[trial]
+    return [(member.train.where(fold != k), member.train.where(fold == k)) for k in np.unique(fold)]
+
+
+def hold_out(trials: Trials, member: Member, share: float) -> tuple[Examples, Examples]:
+    """Split off about `share` of the training set, with at least one trial of each class."""
+    counts = [
+        len(np.unique(trials.identity[member.train.rows[member.train.labels == label]]))
+        for label in range(len(member.classes))
+    ]
+    return inner_folds(trials, member, max(2, min(round(1 / share), *counts)))[0]
+
+
+def rows_of(members: Sequence[Member]) -> Int[np.ndarray, " row"]:
+    """Every row that one of these members may see, sorted."""
+    seen = [part.rows for m in members for part in (m.train, m.valid, m.others)]
+    return np.unique(np.concatenate([NO_EXAMPLES.rows, *seen]))
+
+
+def narrowed(trials: Trials, members: Sequence[Member]) -> tuple[Trials, list[Member]]:
+    """Only the trials that these members may see, and the members renumbered to match."""
+    rows = rows_of(members)
+    if len(rows) == len(trials):
+        return trials, list(members)
+    return trials.take(rows), [
+        m.mapped(lambda part: Examples(np.searchsorted(rows, part.rows), part.labels))
+        for m in members
+    ]

@@ -1,0 +1,1 @@
+"""File readers and dataset builders. Private to mijax, which this package never imports."""
