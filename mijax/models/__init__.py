@@ -1,1 +1,36 @@
-"""Flax modules, one file a network. Private: see `mijax.__all__`."""
+"""The networks, as Flax modules: arrays in, arrays out.
+
+`module(x, train)` maps float32 `[batch, channel, time]` to logits `[batch, class]`, with the
+collections `params` and `batch_stats` and the random stream `dropout`. Every module has the fields
+`classes` and `rate`. It may also have two methods, which are called outside `apply`:
+
+- `constrain(params)`, after each update;
+- `precompute(x)`, once per trial on the host. Its result is then the module's input.
+"""
+
+import dataclasses
+import importlib
+from typing import Any
+
+from flax import linen as nn
+
+# Each network's name, and its file and class.
+NETWORKS = {
+    "dose": "dose.Dose",
+}
+
+
+def build(name: str, classes: int, rate: float, **options: Any) -> nn.Module:
+    """The named network, for signals sampled at `rate` Hz. Options are its class's fields."""
+    if name not in NETWORKS:
+        raise ValueError(f"There is no network '{name}'; choose from {', '.join(NETWORKS)}.")
+    file, _, title = NETWORKS[name].partition(".")
+    network = getattr(importlib.import_module(f"mijax.models.{file}"), title)
+    fields = [field.name for field in dataclasses.fields(network)]
+    known = [field for field in fields if field not in ("classes", "rate", "parent", "name")]
+    for option in options:
+        if option not in known:
+            raise ValueError(
+                f"The network '{name}' has no option '{option}'; it has {', '.join(known)}."
+            )
+    return network(classes=classes, rate=float(rate), **options)
