@@ -27,6 +27,7 @@ _MODULES = {
     "Pairwise": "pairwise",
     "Pick": "views",
     "Pieces": "views",
+    "Tangent": "tangent",
 }
 
 
