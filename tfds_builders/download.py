@@ -1,0 +1,95 @@
+"""The files of a public dataset: found in the user's folder, or downloaded and checked."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from tfds_builders import shards
+from tfds_builders.dataset import parse_subjects
+from tfds_builders.errors import InputError
+
+_TIMEOUT = 30  # seconds of silence from the server
+
+
+def locate(
+    dataset: str,
+    folder: Path | None,
+    subjects: str | None,
+    names: dict[str, Sequence[str]],
+    fetch_one: Callable[[str], Path],
+) -> tuple[tuple[str, ...], Callable[[str], Path]]:
+    """The chosen subjects, and a function from a file's name to its path.
+
+    `names` lists each subject's files. They may lie at any depth in `folder`, in any letter case.
+    """
+    if folder is None:
+        return parse_subjects(subjects, tuple(names)), fetch_one
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Set data.path to the folder of {dataset}.")
+    found = _files_below(folder)
+    present = [s for s, files in names.items() if any(name.lower() in found for name in files)]
+    if not present:
+        raise InputError(
+            f"{folder} has no file of this {dataset} task, such as {names['1'][0]}. "
+            "Set data.path to the folder that has them, or leave it unset to download them."
+        )
+    chosen = parse_subjects(subjects, tuple(names)) if subjects else tuple(present)
+    for subject in chosen:
+        if missing := [name for name in names[subject] if name.lower() not in found]:
+            raise InputError(
+                f"Subject {subject} lacks {', '.join(missing)} in {folder}. Add what is missing, "
+                "leave the subject out with data.subjects, or unset data.path to download."
+            )
+    return chosen, lambda name: found[name.lower()]
+
+
+def _files_below(folder: Path) -> dict[str, Path]:
+    """Files by lower-case name, through links to folders too; the shallowest of a name wins."""
+    found: dict[str, Path] = {}
+    seen = set()
+    for here, folders, files in os.walk(folder, followlinks=True):
+        seen.add(Path(here).resolve())
+        folders[:] = sorted(name for name in folders if Path(here, name).resolve() not in seen)
+        for name in files:
+            found.setdefault(name.lower(), Path(here, name))
+    return found
+
+
+def fetch(dataset: str, name: str, url: str, checksum: str | None) -> Path:
+    """Download a file unless it is here and whole. `checksum` is like "sha256:3d16..."."""
+    path = shards.data_dir() / "downloads" / dataset / name
+    if path.is_file() and _matches(path, checksum):
+        return path
+    import pooch
+
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("WARNING")
+    print(f"Downloading {url}", file=sys.stderr)
+    try:  # pooch moves the file into place only when it is complete and its checksum is right
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+        pooch.retrieve(url, checksum, fname=path.name, path=path.parent, downloader=downloader)
+    except (OSError, ValueError) as error:
+        cause = "its checksum is wrong" if type(error) is ValueError else _cause(error)
+        raise InputError(
+            f"Could not download {url} to {path.parent}: {cause}. "
+            "Try again, or fetch the files yourself and set data.path to their folder."
+        ) from error
+    finally:
+        logger.setLevel(level)
+    return path
+
+
+def _matches(path: Path, checksum: str | None) -> bool:
+    if checksum is None:
+        return True
+    algorithm, expected = checksum.split(":")
+    return shards.file_hash(path, algorithm) == expected
+
+
+def _cause(error: BaseException) -> str:
+    """The innermost reason, such as "Connection refused"."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return getattr(error, "strerror", None) or str(error)

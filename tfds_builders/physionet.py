@@ -1,0 +1,98 @@
+"""PhysioNet's EEG Motor Movement/Imagery Dataset (Schalk et al., 2004): 109 people, 64 channels."""
+
+import dataclasses
+import functools
+from fractions import Fraction
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from tfds_builders import download, readers, shards
+from tfds_builders.dataset import Dataset, choose, numbered
+from tfds_builders.recording import Recording
+
+VERSION = "1.0.0"
+URL = "https://physionet.org/files/eegmmidb/1.0.0/"
+RATE = 160.0
+
+_MOVED_FIST, _IMAGINED_FIST, _IMAGINED_BOTH = (3, 7, 11), (4, 8, 12), (6, 10, 14)
+_LEFT_RIGHT = {run: {"T1": "left", "T2": "right"} for run in _IMAGINED_FIST}
+
+# task -> run -> marker -> class. Classes are ordered as they first appear here.
+TASKS = {
+    "five_states": {
+        **{run: {"T0": "rest", "T1": "move_left", "T2": "move_right"} for run in _MOVED_FIST},
+        **{r: {"T0": "rest", "T1": "imagine_left", "T2": "imagine_right"} for r in _IMAGINED_FIST},
+    },
+    "left_right": _LEFT_RIGHT,
+    "left_right_feet": _LEFT_RIGHT | {run: {"T2": "feet"} for run in _IMAGINED_BOTH},
+    "four_classes": _LEFT_RIGHT | {run: {"T1": "fists", "T2": "feet"} for run in _IMAGINED_BOTH},
+}
+
+
+def dataset(
+    path: Path | None = None, subjects: str | None = None, task: str = "five_states"
+) -> Dataset:
+    runs = TASKS[choose("physionet task", task, tuple(TASKS))]
+    names = {subject: [_name(subject, run) for run in sorted(runs)] for subject in numbered(109)}
+    chosen, find = download.locate("physionet", path, subjects, names, _fetch)
+    return Dataset(
+        name="physionet",
+        version=VERSION,
+        task=task,
+        classes=tuple(dict.fromkeys(name for run in runs.values() for name in run.values())),
+        subjects=chosen,
+        trial_seconds=4.1,
+        shards_of=lambda subject: [_shard(find(_name(subject, r)), r) for r in sorted(runs)],
+        mark_trials=lambda recordings: (_mark(r, runs[int(r.run)]) for r in recordings),
+    )
+
+
+def _name(subject: str, run: int) -> str:
+    return f"S{int(subject):03}R{run:02}.edf"
+
+
+def _fetch(name: str) -> Path:
+    relative = f"{name[:4]}/{name}"
+    return download.fetch("physionet", relative, URL + relative, f"sha256:{_checksums()[relative]}")
+
+
+@functools.cache
+def _checksums() -> dict[str, str]:
+    """PhysioNet's own list, which MNE ships."""
+    lines = (resources.files("mne") / "data" / "eegbci_checksums.txt").read_text().splitlines()
+    return dict(line.split() for line in lines if line.strip())
+
+
+def _shard(path: Path, run: int) -> shards.Shard:
+    key = shards.key_of(VERSION, readers.VERSION, shards.file_hash(path))
+    return shards.Shard(key, lambda: [_at_common_rate(readers.read(path))], "1", str(run))
+
+
+def _at_common_rate(recording: Recording) -> Recording:
+    """Subjects 88, 92 and 100 were recorded at 128 Hz."""
+    if recording.rate == RATE:
+        return recording
+    from scipy.signal import resample_poly
+
+    up, down = Fraction(RATE / recording.rate).limit_denominator(1000).as_integer_ratio()
+    signal = resample_poly(recording.signal, up, down, axis=1, padtype="line")
+    return dataclasses.replace(
+        recording,
+        signal=signal.astype(np.float32),
+        rate=RATE,
+        breaks=tuple(round(sample * up / down) for sample in recording.breaks),
+        notes=(*recording.notes, f"Recorded at {recording.rate:g} Hz; resampled to {RATE:g} Hz."),
+    )
+
+
+def _mark(recording: Recording, classes: dict[str, str]) -> Recording:
+    """Rest precedes every trial; its 2nd, 6th, 10th and 14th periods keep the classes balanced."""
+    rests = [event for event in recording.events if event.name == "T0"][1:14:4]
+    trials = tuple(
+        event._replace(name=classes[event.name])
+        for event in recording.events
+        if event.name in classes and (event.name != "T0" or event in rests)
+    )
+    return dataclasses.replace(recording, events=trials)
