@@ -17,10 +17,14 @@ from flax import linen as nn
 # Each network's name, and its file and class.
 NETWORKS = {
     "dose": "dose.Dose",
+    "eegnet": "eegnet.EEGNet",
+    "shallow": "shallow.Shallow",
+    "deep": "deep.Deep",
+    "fbcnet": "fbcnet.FBCNet",
 }
 
 
-def build(name: str, classes: int, rate: float, **options: Any) -> nn.Module:
+def build(name: str, classes: int, rate: float | int, **options: Any) -> nn.Module:
     """The named network, for signals sampled at `rate` Hz. Options are its class's fields."""
     if name not in NETWORKS:
         raise ValueError(f"There is no network '{name}'; choose from {', '.join(NETWORKS)}.")

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jaxtyping import Array, Float
 
-from mijax.models.layers import mean_pool, pad_same, require_length, samples, shifts
+from mijax.models.convolutions import pad_time, shifts
+from mijax.models.layers import glorot, mean_pool, require_length, samples
 
 
 class Dose(nn.Module):
@@ -25,8 +26,8 @@ class Dose(nn.Module):
     ) -> Float[Array, "batch classes"]:
         batch, channels, time = x.shape
         require_length("The Dose CNN", time, self.pool, self.rate)
-        glorot = nn.initializers.glorot_uniform()  # as in the authors' Keras code
         temporal = self._temporal()
+        length = temporal.shape[1] - 1
         spatial = self.param("spatial", glorot, (channels, self.maps, self.maps))
         spatial = spatial.transpose(2, 1, 0).reshape(self.maps, -1)
         bias = self.param("spatial_bias", nn.initializers.zeros, (self.maps,))
@@ -35,11 +36,11 @@ class Dose(nn.Module):
         # computing it again for the gradient, keeps it in the cache.
         @jax.checkpoint
         def convolve(trial: Float[Array, "channel padded"]) -> Float[Array, "map time"]:
-            taps = shifts(trial, temporal.shape[1] - 1).reshape(-1, channels * time)
+            taps = shifts(trial, length).reshape(-1, channels * time)
             taps = jnp.pad(taps, ((0, 1), (0, 0)), constant_values=1)
             return spatial @ nn.relu(temporal @ taps).reshape(-1, time)
 
-        x = jax.lax.map(convolve, pad_same(x, temporal.shape[1] - 1))
+        x = jax.lax.map(convolve, pad_time(x, (length - 1) // 2, length // 2))
         x = mean_pool(nn.relu(x + bias[:, None]), self.pool, self.stride).reshape(batch, -1)
         x = nn.relu(nn.Dense(self.hidden, kernel_init=glorot, name="dense")(x))
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
@@ -52,7 +53,7 @@ class Dose(nn.Module):
         longest, banks = max(lengths), []
         for bank, length in enumerate(lengths):
             shape = (length, 1, len(range(bank, self.maps, len(lengths))))
-            kernel = self.param(f"temporal_{bank}", nn.initializers.glorot_uniform(), shape)
+            kernel = self.param(f"temporal_{bank}", glorot, shape)
             before = (longest - 1) // 2 - (length - 1) // 2
             banks.append(jnp.pad(kernel[:, 0].T, ((0, 0), (before, longest - length - before))))
         bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))

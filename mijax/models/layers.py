@@ -1,18 +1,20 @@
-"""Pieces that the networks share. Time is always the last axis.
-
-Convolutions are written as matrix products. `lax.conv` is slow on CPU inside a loop, and mapping it
-over members' weights makes a grouped convolution, which is slow everywhere.
-"""
+"""Pieces that the networks share."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax import linen as nn
 from jaxtyping import Array, Float
 
+from mijax.models.convolutions import block_convolve
 
-def samples(seconds: float, rate: float) -> int:
+glorot = nn.initializers.glorot_uniform()
+
+
+def samples(seconds: float | int, rate: float) -> int:
     """The nearest whole number of samples, and at least one."""
     return max(1, round(seconds * rate))
 
@@ -27,17 +29,6 @@ def require_length(network: str, time: int, needed: int, rate: float) -> None:
         )
 
 
-def pad_same(x: Float[Array, "*lead time"], length: int) -> Float[Array, "*lead padded"]:
-    """Add the zeros with which a kernel of this length keeps the number of samples."""
-    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [((length - 1) // 2, length // 2)])
-
-
-def shifts(x: Float[Array, "*lead time"], length: int) -> Float[Array, "length *lead out"]:
-    """What each tap of a kernel of this length sees as the kernel slides along."""
-    out = x.shape[-1] - length + 1
-    return jax.vmap(lambda lag: jax.lax.dynamic_slice_in_dim(x, lag, out, -1))(jnp.arange(length))
-
-
 def mean_pool(x: Float[Array, "*lead time"], length: int, stride: int) -> Float[Array, "*lead out"]:
     """The mean of every whole window."""
     count = (x.shape[-1] - length) // stride + 1
@@ -45,3 +36,70 @@ def mean_pool(x: Float[Array, "*lead time"], length: int, stride: int) -> Float[
         return x[..., : count * length].reshape(*x.shape[:-1], count, length).mean(-1)
     offset = np.arange(x.shape[-1])[:, None] - stride * np.arange(count)
     return x @ (((offset >= 0) & (offset < length)) / length).astype(x.dtype)
+
+
+def max_norm(weights: Float[Array, "*shape"], limit: float, axis: int) -> Float[Array, "*shape"]:
+    """Shorten the vectors along `axis` that are longer than `limit`."""
+    norm = jnp.linalg.norm(weights, axis=axis, keepdims=True)
+    return weights * (limit / jnp.maximum(norm, limit))
+
+
+class BatchNorm(nn.Module):
+    """Batch normalisation of `x + offset`, for maps that lie along `axis`.
+
+    The offset is the bias of the layer before. Training subtracts it again, so it only ever reaches
+    the running mean. Its gradient is then zero, and not rounding noise that Adam would amplify.
+    """
+
+    axis: int = -1
+    epsilon: float = 1e-5
+    momentum: float = 0.9
+
+    def __call__(
+        self, x: Float[Array, "*shape"], train: bool, offset: Any = 0.0
+    ) -> Float[Array, "*shape"]:
+        others = tuple(axis for axis in range(x.ndim) if axis != self.axis % x.ndim)
+        scale, shift = self.affine(x.mean(others), (x * x).mean(others), train, offset)
+        return x * jnp.expand_dims(scale, others) + jnp.expand_dims(shift, others)
+
+    @nn.compact
+    def affine(
+        self,
+        mean: Float[Array, " map"],
+        power: Float[Array, " map"],
+        train: bool,
+        offset: Any = 0.0,
+    ) -> tuple[Float[Array, " map"], Float[Array, " map"]]:
+        """The scale and shift that normalise maps with this mean and mean square."""
+        running_mean = self.variable("batch_stats", "mean", jnp.zeros, mean.shape)
+        running_var = self.variable("batch_stats", "var", jnp.ones, mean.shape)
+        if train:
+            var = jnp.maximum(power - mean**2, 0)
+            if not self.is_initializing():
+                running_mean.value += (1 - self.momentum) * (mean + offset - running_mean.value)
+                running_var.value += (1 - self.momentum) * (var - running_var.value)
+        else:
+            mean, var = running_mean.value - offset, running_var.value
+        scale = self.param("scale", nn.initializers.ones, mean.shape)
+        scale *= jax.lax.rsqrt(var + self.epsilon)
+        return scale, self.param("bias", nn.initializers.zeros, mean.shape) - mean * scale
+
+
+class TemporalSpatial(nn.Module):
+    """A temporal convolution, a spatial one and batch norm: how Shallow and Deep begin.
+
+    Nothing lies between the two convolutions, so their kernels are multiplied into one.
+    """
+
+    maps: int
+    length: int
+
+    @nn.compact
+    def __call__(
+        self, x: Float[Array, "batch channel time"], train: bool
+    ) -> Float[Array, "batch out map"]:
+        temporal = self.param("temporal", glorot, (self.length, 1, self.maps))
+        bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
+        spatial = self.param("spatial", glorot, (x.shape[1], self.maps, self.maps))
+        x = block_convolve(x, jnp.einsum("kf,cfm->kcm", temporal[:, 0], spatial))
+        return BatchNorm(name="norm")(x, train, bias @ spatial.sum(0))

@@ -1,0 +1,117 @@
+"""EEGNet (Lawhern et al., 2018), padded as in braindecode.
+
+The paper filters every channel in time, normalises, and then mixes the channels. All three steps
+are linear, so here the channels are mixed first, which leaves far fewer signals to filter. The
+batch norm still needs the mean and power of the filtered channels. Those follow from the kernels
+and each trial's autocorrelation, which `precompute` appends as one more channel.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from flax import linen as nn
+from jaxtyping import Array, Float
+from scipy import fft
+
+from mijax.models.convolutions import depthwise_convolve, pad_time, shifts
+from mijax.models.layers import BatchNorm, glorot, max_norm, mean_pool, require_length, samples
+
+
+class EEGNet(nn.Module):
+    """Times are in seconds; the defaults are those of EEGNet-8,2 at 128 Hz."""
+
+    classes: int
+    rate: float
+    filters: int = 8  # temporal filters
+    depth: int = 2  # spatial filters for each of them
+    kernel: float = 0.5
+    separable: float = 0.5  # the second kernel
+    pools: tuple[float, float] = (1 / 32, 1 / 4)
+    dropout: float = 0.25
+
+    @nn.compact
+    def __call__(
+        self, x: Float[Array, "batch row time"], train: bool
+    ) -> Float[Array, "batch classes"]:
+        maps, first = self.filters * self.depth, samples(self.pools[0], self.rate)
+        length, second = (samples(s, self.rate / first) for s in (self.separable, self.pools[1]))
+        require_length("EEGNet", x.shape[-1], first * second, self.rate)
+        x = self._pooled(self._filtered(x, train), first, train)
+        kernel = self.param("depthwise", glorot, (length, 1, maps))[:, 0].T
+        x = depthwise_convolve(pad_time(x, length // 2, length // 2), kernel)
+        x = jnp.einsum("nm,mbt->nbt", self.param("pointwise", glorot, (maps, maps)).T, x)
+        x = self._pooled(BatchNorm(0, 1e-3, name="norm_3")(x, train), second, train)
+        x = x.swapaxes(0, 1).reshape(x.shape[1], -1)
+        return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
+
+    def _filtered(
+        self, x: Float[Array, "batch row time"], train: bool
+    ) -> Float[Array, "map batch out"]:
+        """Temporal filters, batch norm, spatial filters and batch norm."""
+        x, autocorrelation = x[:, :-1], x[:, -1].mean(0)
+        length, channels = samples(self.kernel, self.rate), x.shape[1]
+        temporal = self.param("temporal", glorot, (length, 1, self.filters))[:, 0].T
+        spatial = self.param("spatial", glorot, (channels, 1, self.filters * self.depth))[:, 0].T
+        moments = _filtered_moments(x, autocorrelation, temporal)
+        scale, shift = BatchNorm(0, 1e-3, name="norm_1").affine(*moments, train)
+        x = pad_time(jnp.einsum("mc,bct->mbt", spatial, x), length // 2, length // 2)
+        x = depthwise_convolve(x, (scale[:, None] * temporal).repeat(self.depth, 0))
+        return BatchNorm(0, 1e-3, name="norm_2")(
+            x, train, shift.repeat(self.depth) * spatial.sum(1)
+        )
+
+    def _pooled(
+        self, x: Float[Array, "map batch time"], length: int, train: bool
+    ) -> Float[Array, "map batch out"]:
+        return nn.Dropout(self.dropout)(mean_pool(nn.elu(x), length, length), not train)
+
+    @nn.nowrap
+    def precompute(
+        self, x: Float[np.ndarray, "trial channel time"]
+    ) -> Float[np.ndarray, "trial channel+1 time"]:
+        """Each trial's channels, and below them their mean autocorrelation."""
+        time = x.shape[-1]
+        size = fft.next_fast_len(2 * time, real=True)
+        rows = np.empty((len(x), x.shape[1] + 1, time), np.float32)
+        rows[:, :-1] = x
+        for trial in rows:
+            power = np.abs(fft.rfft(trial[:-1], size)) ** 2
+            trial[-1] = fft.irfft(power.mean(0, np.float64), size)[:time]
+        return rows
+
+    @nn.nowrap
+    def constrain(self, params: Any) -> Any:
+        """Keep each spatial filter's norm at 1 or less."""
+        return {**params, "spatial": max_norm(params["spatial"], 1.0, 0)}
+
+
+def _filtered_moments(
+    x: Float[Array, "batch channel time"],
+    autocorrelation: Float[Array, " time"],
+    kernels: Float[Array, "filter tap"],
+) -> tuple[Float[Array, " filter"], Float[Array, " filter"]]:
+    """The mean and mean square that each kernel would give on the padded channels."""
+    length, time = kernels.shape[1], x.shape[-1]
+    taps = shifts(pad_time(x.mean((0, 1)), length // 2, length // 2), length)
+    lag = np.abs(np.arange(length)[:, None] - np.arange(length))
+    products = pad_time(autocorrelation, 0, length)[lag]
+    # The autocorrelation counts every overlap of kernel and signal, but the padding is too short
+    # for the outermost ones at each end.
+    lost = length - 1 - length // 2
+    start = pad_time(x[..., :lost], 0, max(0, lost - time))
+    end = pad_time(x[..., max(0, time - lost) :], max(0, lost - time), 0)
+    energy = ((kernels @ products) * kernels).sum(1)
+    energy -= _edge_energy(start, kernels) + _edge_energy(end[..., ::-1], kernels[:, ::-1])
+    return kernels @ taps.mean(1), energy / taps.shape[1]
+
+
+def _edge_energy(
+    edge: Float[Array, "batch channel lost"], kernels: Float[Array, "filter tap"]
+) -> Float[Array, " filter"]:
+    """The energy of the outputs while a kernel slides onto a signal that begins with `edge`."""
+    (batch, channels, lost), length = edge.shape, kernels.shape[1]
+    edge = edge.reshape(batch * channels, lost)
+    step, sample = np.indices((lost, lost))
+    weights = kernels[:, length - 1 - np.abs(step - sample)] * (sample <= step)
+    return ((weights @ (edge.T @ edge / len(edge))) * weights).sum((1, 2))

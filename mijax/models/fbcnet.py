@@ -1,0 +1,102 @@
+"""FBCNet (Mane et al., 2021): a filter bank, spatial filters for each band, and their variance."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from flax import linen as nn
+from jaxtyping import Array, Complex, Float
+from scipy import fft, signal
+
+from mijax.models.convolutions import pad_time
+from mijax.models.layers import BatchNorm, glorot, max_norm, require_length
+
+# The options that turn the reduced network into the original.
+ORIGINAL = {"filters": 32, "activation": "swish", "pieces": 4, "log": True}
+
+_ACTIVATIONS = {"elu": nn.elu, "swish": nn.swish}
+
+
+class FBCNet(nn.Module):
+    """The defaults are the reduced network of Qiu et al."""
+
+    classes: int
+    rate: float
+    bands: tuple[tuple[float | int, float | int], ...] = tuple((f, f + 4) for f in range(4, 40, 4))
+    design: str = "chebyshev"  # the authors' causal filters; "fir" is braindecode's zero-phase bank
+    filters: int = 4  # spatial filters for each band
+    activation: str = "elu"
+    pieces: int = 1  # the variance is taken over this many equal parts of the window
+    log: bool = False
+
+    @nn.compact
+    def __call__(
+        self, x: Float[Array, "batch band channel time"], train: bool
+    ) -> Float[Array, "batch classes"]:
+        batch, bands, channels, time = x.shape
+        require_length("FBCNet", time, 2 * self.pieces, self.rate)
+        if self.activation not in _ACTIVATIONS:
+            raise ValueError(f"FBCNet's activation is elu or swish, not '{self.activation}'.")
+        maps = bands * self.filters
+        spatial = self.param("spatial", glorot, (channels, 1, maps))
+        bias = self.param("spatial_bias", nn.initializers.zeros, (maps,))
+        spatial = spatial.T.reshape(bands, self.filters, channels)
+        x = jnp.broadcast_to(spatial, (batch, *spatial.shape)) @ x
+        x = BatchNorm(1, name="norm")(x.reshape(batch, maps, time), train, bias)
+        x = pad_time(_ACTIVATIONS[self.activation](x), 0, -time % self.pieces)
+        x = x.reshape(batch, maps * self.pieces, -1).var(-1, ddof=1)
+        x = jnp.log(jnp.clip(x, 1e-6, 1e6)) if self.log else x
+        return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
+
+    @nn.nowrap
+    def precompute(
+        self, x: Float[np.ndarray, "trial channel time"]
+    ) -> Float[np.ndarray, "trial band channel time"]:
+        """Each trial through the filter bank, with silence before and after it."""
+        trials, channels, time = x.shape
+        size = fft.next_fast_len(2 * time, real=True)
+        bank = _bank(self.design, self.bands, self.rate, time, size)
+        filtered = np.empty((trials, len(bank), channels, time), np.float32)
+        for row, trial in enumerate(x.astype(np.float32, copy=False)):
+            filtered[row] = fft.irfft(bank[:, None] * fft.rfft(trial, size), size)[..., :time]
+        return filtered
+
+    @nn.nowrap
+    def constrain(self, params: Any) -> Any:
+        """Keep the norm of a spatial filter at 2 or less, and of a class's weights at 0.5."""
+        last = {**params["classifier"], "kernel": max_norm(params["classifier"]["kernel"], 0.5, 0)}
+        return {**params, "spatial": max_norm(params["spatial"], 2.0, 0), "classifier": last}
+
+
+@functools.lru_cache(maxsize=8)
+def _bank(
+    design: str, bands: tuple, rate: float, time: int, size: int
+) -> Complex[np.ndarray, "band frequency"]:
+    """The spectrum of each band's impulse response, at all the lags that a window can show."""
+    if design not in ("chebyshev", "fir"):
+        raise ValueError(f"FBCNet's design is chebyshev or fir, not '{design}'.")
+    if not bands or not all(0 < low < high < rate / 2 for low, high in bands):
+        raise ValueError(f"FBCNet needs bands between 0 and {rate / 2:g} Hz, but has {bands}.")
+    impulse = signal.unit_impulse(size, time)
+    band_pass = _chebyshev if design == "chebyshev" else _fir
+    responses = [band_pass(impulse, float(low), float(high), rate) for low, high in bands]
+    return fft.rfft(np.roll(responses, -time, -1)).astype(np.complex64)
+
+
+def _chebyshev(
+    x: Float[np.ndarray, " time"], low: float, high: float, rate: float
+) -> Float[np.ndarray, " time"]:
+    """Type II, 3 dB down at the band's edges and 30 dB at 2 Hz beyond, where there is room."""
+    stop = max(low - 2, low / 2), min(high + 2, (high + rate / 2) / 2)
+    order, _ = signal.cheb2ord((low, high), stop, 3, 30, fs=rate)
+    return signal.sosfilt(signal.cheby2(order, 30, stop, "bandpass", output="sos", fs=rate), x)
+
+
+def _fir(
+    x: Float[np.ndarray, " time"], low: float, high: float, rate: float
+) -> Float[np.ndarray, " time"]:
+    """MNE's default band-pass."""
+    from mne.filter import create_filter
+
+    return signal.convolve(x, create_filter(None, rate, low, high, verbose="error"), "same")

@@ -1,0 +1,56 @@
+"""The fast formulations give the logits, gradients and running statistics of the plain ones."""
+
+import jax
+import numpy as np
+import pytest
+
+from mijax.models import build
+from mijax.models.fbcnet import ORIGINAL
+from tests.models import plain
+from tests.models.weights import inputs, quickly, random_variables
+
+BANDS = {"bands": ((8, 12), (20, 24))}
+# The network, its options at 100 Hz, the window's samples, and what the plain version is told.
+CASES = {
+    "dose": ("dose", {"maps": 7, "hidden": 9}, 64, (15, 15)),
+    "dose-banks": ("dose", {"maps": 7, "kernels": (0.02, 0.05, 0.08), "pool": 30}, 64, (30, 15)),
+    "eegnet": ("eegnet", {"filters": 3, "kernel": 0.2, "dropout": 0.0}, 70, (3, 8)),
+    "eegnet-long-odd-kernel": ("eegnet", {"kernel": 0.71, "dropout": 0.0}, 30, (3, 8)),
+    "shallow": ("shallow", {"maps": 5, "dropout": 0.0}, 83, (30, 6)),
+    "deep": ("deep", {"maps": (3, 4, 5), "dropout": 0.0}, 125, 3),
+    "fbcnet": ("fbcnet", BANDS, 50, False),
+    "fbcnet-original": ("fbcnet", {**BANDS, **ORIGINAL}, 50, True),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_same_as_the_plain_network(case):
+    name, options, time, told = CASES[case]
+    net = build(name, 3, 100, **options)
+    rng = np.random.default_rng(1)
+    raw = rng.standard_normal((4, 3, time), np.float32) + np.float32(0.5)
+    x = inputs(net, raw)
+    variables = jax.device_put(random_variables(net, x))
+    direction = rng.standard_normal((4, 3), np.float32)
+
+    def ours(params, train):
+        logits, new = net.apply({**variables, "params": params}, x, train, mutable="batch_stats")
+        return logits, new.get("batch_stats", {})
+
+    def theirs(params, train):
+        stats = jax.tree.map(lambda leaf: leaf, variables["batch_stats"])
+        seen = x if name == "fbcnet" else raw
+        return getattr(plain, name)(params, stats, seen, train, told), stats
+
+    def results(network):
+        def run(params):
+            logits, pull, stats = jax.vjp(lambda p: network(p, True), params, has_aux=True)
+            return logits, pull(direction), stats, network(params, False)[0]
+
+        return quickly(run, variables["params"])
+
+    jax.tree.map(
+        lambda a, b: np.testing.assert_allclose(a, b, atol=1e-4 * max(1, np.abs(b).max())),
+        results(ours),
+        results(theirs),
+    )
