@@ -40,4 +40,6 @@ class Deep(nn.Module):
         """ELU and max pool. ELU keeps the order of its inputs, so it can come second."""
         batch, time, maps = x.shape
         x = x[:, : time - time % self.pool].reshape(batch, -1, self.pool, maps)
-        return nn.elu(functools.reduce(jnp.maximum, jnp.unstack(x, axis=2)))
+        # The gradient of `maximum` looks for the input that equals the output, and finds none if
+        # the compiler has computed that input twice with different rounding.
+        return nn.elu(functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(x, axis=2)))
