@@ -4,12 +4,12 @@ import dataclasses
 import importlib
 import inspect
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from tfds_builders import shards
 from tfds_builders.errors import InputError
-from tfds_builders.recording import Recording
+from tfds_builders.recording import Event, Recording
 
 # Each is a module of this package with a function `dataset`, whose arguments are its options.
 NAMES = ("simulated", "physionet", "recordings", "ofner2017", "bnci2014_001", "ma2020")
@@ -24,7 +24,7 @@ class Dataset:
     subjects: tuple[str, ...]
     trial_seconds: float | None  # how long the task lasts after the cue, where that is known
     shards_of: Callable[[str], Sequence[shards.Shard]]  # a subject's, in time order
-    mark_trials: Callable[[Iterator[Recording]], Iterator[Recording]]  # raw markers to classes
+    mark_trials: Callable[[Recording], Recording | None]  # markers to classes; None leaves it out
     participants: dict[str, dict[str, str]] = dataclasses.field(default_factory=dict)
     simulated: bool = False
 
@@ -36,11 +36,10 @@ class Dataset:
 
     def recordings(self, subject: str) -> Iterator[Recording]:
         """A subject's recordings in time order. Their events are the trials, named by class."""
-        return self.mark_trials(
-            dataclasses.replace(recording, subject=subject)
-            for shard in self._shards(subject)
-            for recording in shards.load(self.name, shard)
-        )
+        for shard in self._shards(subject):
+            for recording in shards.load(self.name, shard):
+                if marked := self.mark_trials(dataclasses.replace(recording, subject=subject)):
+                    yield marked
 
     def _shards(self, subject: str) -> Sequence[shards.Shard]:
         if subject not in self.subjects:
@@ -89,6 +88,14 @@ def choose(what: str, value: str, choices: Sequence[str]) -> str:
     if value not in choices:
         raise InputError(f"Unknown {what} {value!r}. Choose from {', '.join(choices)}.")
     return value
+
+
+def with_trials(recording: Recording, classes: Mapping[str, str], seconds: float) -> Recording:
+    """Keep the markers that `classes` names, as trials of a known length."""
+    trials = (
+        Event(e.onset, seconds, classes[e.name]) for e in recording.events if e.name in classes
+    )
+    return dataclasses.replace(recording, events=tuple(trials))
 
 
 def numbered(count: int) -> tuple[str, ...]:

@@ -1,15 +1,19 @@
 """The files of a public dataset: found in the user's folder, or downloaded and checked."""
 
+import json
 import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, TypeVar
 
 from tfds_builders import shards
 from tfds_builders.dataset import parse_subjects
 from tfds_builders.errors import InputError
 
 _TIMEOUT = 30  # seconds of silence from the server
+_REMEDY = "Try again, or fetch the files yourself and set data.path to their folder."
+_T = TypeVar("_T")
 
 
 def locate(
@@ -45,7 +49,7 @@ def locate(
 
 
 def _files_below(folder: Path) -> dict[str, Path]:
-    """Files by lower-case name, through links to folders too; the shallowest of a name wins."""
+    """Files by lower-case name, through links to folders too; the first of a name wins."""
     found: dict[str, Path] = {}
     seen = set()
     for here, folders, files in os.walk(folder, followlinks=True):
@@ -73,12 +77,21 @@ def fetch(dataset: str, name: str, url: str, checksum: str | None) -> Path:
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if type(error) is ValueError else _cause(error)
         raise InputError(
-            f"Could not download {url} to {path.parent}: {cause}. "
-            "Try again, or fetch the files yourself and set data.path to their folder."
+            f"Could not download {url} to {path.parent}: {cause}. {_REMEDY}"
         ) from error
     finally:
         logger.setLevel(level)
     return path
+
+
+def listing(dataset: str, url: str, parse: Callable[[Any], _T]) -> _T:
+    """A repository's JSON list of its files and their checksums, downloaded once."""
+    path = fetch(dataset, "files.json", url, None)
+    try:
+        return parse(json.loads(path.read_bytes()))
+    except (ValueError, LookupError, TypeError) as error:
+        path.unlink(missing_ok=True)
+        raise InputError(f"{url} did not list the files of {dataset}. {_REMEDY}") from error
 
 
 def _matches(path: Path, checksum: str | None) -> bool:

@@ -45,7 +45,7 @@ def dataset(
         subjects=chosen,
         trial_seconds=4.1,
         shards_of=lambda subject: [_shard(find(_name(subject, r)), r) for r in sorted(runs)],
-        mark_trials=lambda recordings: (_mark(r, runs[int(r.run)]) for r in recordings),
+        mark_trials=lambda recording: _mark(recording, runs[int(recording.run)]),
     )
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from tfds_builders import shards
 from tfds_builders import simulated_head as head
-from tfds_builders.dataset import Dataset, choose, numbered, parse_subjects
+from tfds_builders.dataset import Dataset, choose, numbered, parse_subjects, with_trials
 from tfds_builders.errors import InputError
 from tfds_builders.recording import Recording
 from tfds_builders.simulated_protocols import PROTOCOLS, Protocol, Run
 from tfds_builders.simulated_signal import PAUSE, simulate
 
-VERSION = "0.1.0"  # raise it whenever the signal changes, so that stored shards are not reused
+VERSION = "1.0.0"  # raise it whenever the signal changes, so that stored shards are not reused
 CONFOUNDS = ("eyes", "muscle", "before_cue", "run_confound", "split")
 _MAX_SUBJECTS, _MAX_TRIALS, _RATES = 9999, 1000, (64, 2048)
 
@@ -32,10 +32,11 @@ def dataset(
     if not _RATES[0] <= rate <= _RATES[1]:
         raise InputError(f"Cannot simulate {rate:g} Hz. Set data.rate to {_RATES[0]}-{_RATES[1]}.")
     if trials is not None:
-        protocol = _with_trials(protocol, trials)
+        protocol = _dealt(protocol, trials)
     if confound == "run_confound":
         protocol = _one_class_a_run(protocol)
     chosen = parse_subjects(subjects, numbered(_MAX_SUBJECTS if subjects else protocol.subjects))
+    classes = {state: protocol.merged.get(state, state) for state in protocol.states}
 
     def shard(subject: str, run: Run) -> shards.Shard:
         recipe = (run, subject, float(rate), seed, confound)
@@ -47,17 +48,17 @@ def dataset(
         name="simulated",
         version=VERSION,
         task=task,
-        classes=tuple(dict.fromkeys(map(protocol.class_of, protocol.states))),
+        classes=tuple(dict.fromkeys(classes.values())),
         subjects=chosen,
         trial_seconds=float(protocol.seconds),
         shards_of=lambda subject: [shard(subject, run) for run in protocol.runs],
-        mark_trials=lambda recordings: (_mark(recording, protocol) for recording in recordings),
+        mark_trials=lambda recording: with_trials(recording, classes, protocol.seconds),
         participants={s: _ratings(seed, s) for s in chosen} if task == "igasaki" else {},
         simulated=True,
     )
 
 
-def _with_trials(protocol: Protocol, trials: int) -> Protocol:
+def _dealt(protocol: Protocol, trials: int) -> Protocol:
     """Deal `trials` of each class evenly to the runs that have the class."""
     if not 1 <= trials <= _MAX_TRIALS:
         raise InputError(
@@ -99,11 +100,6 @@ def _copy_trials(source: Recording, target: Recording) -> None:
             )
             copied = source.signal[:, round(origin.onset * source.rate) + span]
             target.signal[:, round(to.onset * target.rate) + span] = copied
-
-
-def _mark(recording: Recording, protocol: Protocol) -> Recording:
-    events = tuple(event._replace(name=protocol.class_of(event.name)) for event in recording.events)
-    return dataclasses.replace(recording, events=events)
 
 
 def _ratings(seed: int, subject: str) -> dict[str, str]:

@@ -1,12 +1,13 @@
 """A simulated person: where their sources lie, and how each kind of source sounds."""
 
-import functools
 import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+
+from tfds_builders.channels import positions
 
 # The cortical sources lie below these sites. The last three carry alpha, the others mu and beta.
 SOURCES = ("C3", "C4", "Cz", "CP3", "CP4", "FC3", "C1", "Pz", "O1", "O2")
@@ -45,18 +46,6 @@ def person(seed: int, subject: str, session: str) -> Person:
         amplitudes=typical * life.lognormal(0, 0.2, count) * day.lognormal(0, 0.08, count),
         places=positions(SOURCES) + life.normal(0, 0.005, (count, 3)) + day.normal(0, 0.002, 3),
     )
-
-
-def positions(sites: Sequence[str]) -> Float[np.ndarray, "site 3"]:
-    return np.array([_montage()[site] for site in sites])
-
-
-@functools.cache
-def _montage() -> dict[str, Float[np.ndarray, "3"]]:
-    from mne.channels import get_builtin_montages, make_standard_montage
-
-    name = next(n for n in ("colin27_1005", "standard_1005") if n in get_builtin_montages())
-    return make_standard_montage(name).get_positions()["ch_pos"]
 
 
 def spread(
@@ -100,6 +89,11 @@ def rhythms(
     )
     waxing = np.exp(0.3 * noise(rng, shape, rate, lambda f: bump(f, 0.1, 0.08)))
     return waves * waxing * who.amplitudes[:, None].astype(np.float32)
+
+
+def drift(rng: np.random.Generator, samples: int, rate: float) -> Float[np.ndarray, "source time"]:
+    """The sources' own slow activity, which no spatial filter can tell from their responses."""
+    return noise(rng, (len(SOURCES), samples), rate, lambda f: 4 * bump(f, 0.8, 0.6))
 
 
 def background(

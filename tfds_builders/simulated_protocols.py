@@ -31,28 +31,25 @@ class Protocol:
     emg: bool = False
     merged: dict[str, str] = dataclasses.field(default_factory=dict)  # state -> coarser class
 
-    def class_of(self, state: str) -> str:
-        return self.merged.get(state, state)
-
 
 _REST = State({}, {})
 _LEFT = State({"C4": 0.35, "CP4": 0.25, "C3": 0.1}, {"C4": -7, "Cz": -3})
 _RIGHT = State({"C3": 0.35, "CP3": 0.25, "C4": 0.1}, {"C3": -7, "Cz": -3})
 _FEET = State({"Cz": 0.4, "C1": 0.2, "C3": -0.1, "C4": -0.1}, {"Cz": -9})
 _FINGER = {
-    "KMI": State({"C3": 0.35, "CP3": 0.2, "C4": 0.1}, {"C3": -7, "Cz": -4}),
-    "VMI": State({"C3": 0.1, "Pz": 0.25, "O1": 0.2, "O2": 0.2}, {"Pz": -7}),
+    "KMI": State({"C3": 0.45, "CP3": 0.3, "C4": 0.1}, {"C3": -9, "Cz": -4}),
+    "VMI": State({"C3": 0.1, "Pz": 0.45, "O1": 0.2, "O2": 0.2}, {"Pz": -9}),
     "NMI": _REST,
-    "ME": State({"C3": 0.5, "CP3": 0.35, "C4": 0.35}, {"C3": -12, "Cz": -11, "C4": -4}, moves=True),
-    "MO": State({"C3": 0.2, "C4": 0.15, "O1": 0.45, "O2": 0.45}, {"O1": 9, "O2": 9}),
+    "ME": State({"C3": 0.6, "CP3": 0.4, "C4": 0.5}, {"C3": -13, "Cz": -13, "C4": -6}, moves=True),
+    "MO": State({"C3": 0.2, "C4": 0.15, "O1": 0.5, "O2": 0.5}, {"O1": 11, "O2": 11}),
 }
 _ARM = {  # the right arm: the elbow lies nearer to the midline than the hand
-    "elbow_flexion": State({"C1": 0.45, "Cz": 0.2, "FC3": 0.2}, {"C1": -9, "Cz": -4}),
-    "elbow_extension": State({"C1": 0.35, "Cz": 0.35, "CP3": 0.15}, {"C1": -4, "Cz": -9}),
-    "supination": State({"C3": 0.2, "C1": 0.2, "FC3": 0.45}, {"FC3": -9, "C1": -3}),
-    "pronation": State({"C3": 0.2, "C1": 0.2, "CP3": 0.45}, {"CP3": -9, "C1": -3}),
-    "hand_close": State({"C3": 0.5, "CP3": 0.2, "C4": 0.25}, {"C3": -10, "C4": -4}),
-    "hand_open": State({"C3": 0.4, "FC3": 0.2}, {"C3": -6, "Cz": -3}),
+    "elbow_flexion": State({"C1": 0.45, "Cz": 0.2, "FC3": 0.2}, {"C1": -7, "Cz": -2}),
+    "elbow_extension": State({"C1": 0.35, "Cz": 0.35, "CP3": 0.15}, {"C1": -3, "Cz": -5}),
+    "supination": State({"C3": 0.2, "C1": 0.2, "FC3": 0.45}, {"FC3": -7, "C1": -2}),
+    "pronation": State({"C3": 0.2, "C1": 0.2, "CP3": 0.45}, {"CP3": -7, "C1": -2}),
+    "hand_close": State({"C3": 0.5, "CP3": 0.2, "C4": 0.25}, {"C3": -6, "Cz": -2}),
+    "hand_open": State({"C3": 0.4, "FC3": 0.2}, {"C3": -3, "Cz": -4}),
     "rest": _REST,
 }
 _FISTS = {

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from tfds_builders import simulated_head as head
+from tfds_builders.channels import positions
 from tfds_builders.recording import Event, Recording
 from tfds_builders.simulated_protocols import Protocol, Run
 
@@ -65,7 +66,7 @@ def simulate(
 
     signal = head.background(rng, sites, trials.samples, rate) * np.float32(who.noise)
     signal += head.spread(sites, who.places) @ _cortex(rng, who, protocol, trials, confound)
-    signal += head.spread(sites, head.positions(["Fpz"]), reach=0.12) @ _blinks(rng, trials)
+    signal += head.spread(sites, positions(["Fpz"]), reach=0.12) @ _blinks(rng, trials)
     if confound == "eyes":
         signal += _gaze(sites, trials, len(names))
     if confound == "muscle":
@@ -106,6 +107,7 @@ def _cortex(
         own = np.eye(len(head.SOURCES))[trials.labels]
         gain += trials.place(2 * own, _pulse(trials.time, -1, 1) ** 0.25)
         potentials += trials.place(-20 * own, _pulse(trials.time, -1, 1))
+    potentials += head.drift(rng, trials.samples, trials.rate)
     return head.rhythms(rng, who, trials.samples, trials.rate) * gain + potentials
 
 
@@ -135,7 +137,7 @@ def _gaze(
     sites: tuple[str, ...], trials: _Timeline, classes: int
 ) -> Float[np.ndarray, "site time"]:
     """The eyes turn to a place on the screen that depends on the class."""
-    left, right, up = head.spread(sites, head.positions(["AF9", "AF10", "Fpz"]), reach=0.13).T
+    left, right, up = head.spread(sites, positions(["AF9", "AF10", "Fpz"]), reach=0.13).T
     gaze = trials.place(50 * _directions(trials, classes), trials.held(0))
     return np.stack([left - right, up], axis=1) @ gaze
 
@@ -145,7 +147,7 @@ def _clenching(
 ) -> Float[np.ndarray, "site time"]:
     """The two temporal muscles tense by an amount that depends on the class."""
     tension = trials.place(8 * (1 + _directions(trials, classes)), trials.held(0))
-    temples = head.spread(sites, head.positions(["T7", "T8"]))
+    temples = head.spread(sites, positions(["T7", "T8"]))
     return temples @ (tension * head.muscle(rng, tension.shape, trials.rate))
 
 

@@ -1,0 +1,62 @@
+"""Ma et al. (2020): imagery of the right hand against the right elbow; 25 people, 15 sessions."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from tfds_builders import download, readers, shards
+from tfds_builders.dataset import Dataset, choose, numbered, with_trials
+from tfds_builders.recording import Recording
+
+VERSION = "1.0.0"
+URL = "https://dataverse.harvard.edu"
+_DOI, _SESSIONS, _SECONDS = "doi:10.7910/DVN/RBN3XG", range(1, 16), 4.0
+_CODES = {"1": "hand", "2": "elbow"}
+
+
+def dataset(
+    path: Path | None = None, subjects: str | None = None, task: str = "hand_elbow"
+) -> Dataset:
+    choose("ma2020 task", task, ("hand_elbow",))
+    names = {
+        subject: [f"sub-{int(subject):03}_ses-{n:02}_task-motorimagery_eeg.cnt" for n in _SESSIONS]
+        for subject in numbered(25)
+    }
+    chosen, find = download.locate("ma2020", path, subjects, names, _fetch)
+    return Dataset(
+        name="ma2020",
+        version=VERSION,
+        task=task,
+        classes=tuple(_CODES.values()),
+        subjects=chosen,
+        trial_seconds=_SECONDS,
+        shards_of=lambda s: [_shard(find(name), n) for n, name in zip(_SESSIONS, names[s])],
+        mark_trials=lambda recording: with_trials(recording, _CODES, _SECONDS),
+    )
+
+
+def _fetch(name: str) -> Path:
+    def entry(listing: dict[str, Any]) -> tuple[int, str]:
+        files = (file["dataFile"] for file in listing["data"]["latestVersion"]["files"])
+        file = {file["filename"]: file for file in files}[name]
+        return file["id"], file["md5"]
+
+    url = f"{URL}/api/datasets/:persistentId?persistentId={_DOI}"
+    number, md5 = download.listing("ma2020", url, entry)
+    return download.fetch("ma2020", name, f"{URL}/api/access/datafile/{number}", f"md5:{md5}")
+
+
+def _shard(path: Path, session: int) -> shards.Shard:
+    key = shards.key_of(VERSION, readers.VERSION, shards.file_hash(path))
+    return shards.Shard(key, lambda: [_without_mastoid(readers.read(path))], str(session), "1")
+
+
+def _without_mastoid(recording: Recording) -> Recording:
+    """M2 is a reference electrode. That leaves 62 EEG channels, HEO and VEO."""
+    rows = [row for row, name in enumerate(recording.channels) if name != "M2"]
+    return dataclasses.replace(
+        recording,
+        signal=recording.signal[rows],
+        channels=tuple(recording.channels[row] for row in rows),
+        kinds=tuple(recording.kinds[row] for row in rows),
+    )

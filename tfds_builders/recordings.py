@@ -1,0 +1,149 @@
+"""The user's own recordings: a file, a folder with a sub-folder per subject, or a BIDS tree."""
+
+import contextlib
+import dataclasses
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+from tfds_builders import folders, markers, quality, readers, shards
+from tfds_builders.channels import natural
+from tfds_builders.dataset import Dataset, parse_subjects
+from tfds_builders.errors import InputError
+from tfds_builders.folders import Source
+from tfds_builders.recording import Recording
+from tfds_builders.text import listing
+
+VERSION = "1.0.0"
+
+
+def dataset(
+    path: Path | None = None,
+    subjects: str | None = None,
+    events: str | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+) -> Dataset:
+    if path is None:
+        raise InputError("The dataset recordings needs data.path: a recording, or their folder.")
+    sources = folders.find(path)
+    chosen = parse_subjects(subjects, tuple(dict.fromkeys(source.subject for source in sources)))
+    mapping = markers.parse_events(events) if events else {}
+    study = _Study([s for s in sources if s.subject in chosen], mapping, rate and float(rate), unit)
+    if not mapping:
+        raise _no_events(study)
+    return Dataset(
+        name="recordings",
+        version=VERSION,
+        task=None,
+        classes=tuple(dict.fromkeys(mapping.values())),
+        subjects=chosen,
+        trial_seconds=None,
+        shards_of=study.shards_of,
+        mark_trials=study.mark_trials,
+        participants={s: row for s, row in folders.participants(path).items() if s in chosen},
+    )
+
+
+class _Survey(NamedTuple):
+    """What a first pass over one subject's recordings found."""
+
+    names: set[str]  # of the markers
+    copies: dict[tuple[str, str], list[Source]]  # for each (session, run) that is used
+
+
+class _Study:
+    """The chosen files. What is learnt about them is small, and kept; their signal is not."""
+
+    def __init__(
+        self, sources: list[Source], mapping: dict[str, str], rate: float | None, unit: str | None
+    ) -> None:
+        self._mapping, self._rate, self._unit = mapping, rate, unit
+        self.sources: dict[str, list[Source]] = {}
+        for source in sources:
+            self.sources.setdefault(source.subject, []).append(source)
+        self.survey = functools.cache(self._survey)
+
+    def shards_of(self, subject: str) -> list[shards.Shard]:
+        own = [self._shard(source) for source in self.sources[subject] if source in self._originals]
+        if not own:
+            copy = self.sources[subject][0]
+            original = next(first for first, copies in self._originals.items() if copy in copies)
+            raise InputError(
+                f"Every recording of {subject!r} is a copy of another subject's: {copy.path} is "
+                f"{original.path}. Put the right files there, or leave the subject out with "
+                "data.subjects."
+            )
+        return own
+
+    def mark_trials(self, recording: Recording) -> Recording | None:
+        self._check_markers(recording.subject)
+        copies = self.survey(recording.subject).copies.get((recording.session, recording.run))
+        if copies is None:
+            return None
+        trials, notes = markers.relabel(recording.events, self._mapping), list(recording.notes)
+        if copies:
+            names = listing(str(copy.path) for copy in copies)
+            notes.append(
+                f"{len(copies)} more file(s) hold this same recording: {names}. Used once."
+            )
+        if not trials:
+            notes.append(
+                f"None of its {len(recording.events)} marker(s) is in data.events: no trials."
+            )
+        return dataclasses.replace(recording, events=trials, notes=tuple(notes))
+
+    def _shard(self, source: Source) -> shards.Shard:
+        hashes = [shards.file_hash(file) for file in readers.companions(source.path)]
+        key = shards.key_of(VERSION, readers.VERSION, hashes, self._rate, self._unit)
+        read = functools.partial(readers.read, source.path, rate=self._rate, unit=self._unit)
+        return shards.Shard(key, lambda: [read()], source.session, source.run)
+
+    @functools.cached_property
+    def _originals(self) -> dict[Source, list[Source]]:
+        """Each distinct file, and its byte-for-byte copies among all the chosen subjects."""
+        alike: dict[str, list[Source]] = {}
+        for sources in self.sources.values():
+            for source in sources:
+                alike.setdefault(self._shard(source).key, []).append(source)
+        return {first: copies for first, *copies in alike.values()}
+
+    def _survey(self, subject: str) -> _Survey:
+        """Within a subject, equal samples are one recording, whatever the files' formats."""
+        survey = _Survey(set(), {})
+        first_with: dict[tuple[str, bool], Source] = {}
+        for source in filter(self._originals.__contains__, self.sources[subject]):
+            (recording,) = shards.load("recordings", self._shard(source))
+            survey.names.update(event.name for event in recording.events)
+            # A copy that was saved without its markers must not displace the original.
+            content = (
+                quality.digest(recording),
+                bool(markers.relabel(recording.events, self._mapping)),
+            )
+            first = first_with.setdefault(content, source)
+            copies = survey.copies.setdefault((first.session, first.run), [])
+            copies += [source] * (source != first) + self._originals[source]
+        return survey
+
+    def _check_markers(self, subject: str) -> None:
+        """A marker that this subject lacks is a mistake only if all the others lack it too."""
+        found: set[str] = set()
+        for other in (subject, *self.sources):
+            found |= self.survey(other).names
+            with contextlib.suppress(InputError):
+                return markers.check_found(self._mapping, found)
+        markers.check_found(self._mapping, found)
+
+
+def _no_events(study: _Study) -> InputError:
+    for subject in study.sources:
+        if names := sorted(study.survey(subject).names, key=natural):
+            return InputError(
+                "The dataset recordings needs data.events: which markers are trials, and their "
+                f"classes, such as T1=left,T2=right. "
+                f"The markers of {subject!r} are {listing(names, 60)}."
+            )
+    return InputError(
+        "The dataset recordings needs data.events, but the recordings have no markers. Add a "
+        "marker column, or a table NAME_events.tsv (onset, trial_type) beside each file."
+    )
