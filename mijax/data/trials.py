@@ -21,6 +21,7 @@ class Trials:
     run: Shaped[np.ndarray, " trial"]
     onset: Float[np.ndarray, " trial"]  # the cue's time in its recording, in seconds
     identity: Int[np.ndarray, " trial"]  # shared by all the pieces cut from one trial
+    band: tuple[float | None, float | None] = (None, None)  # Hz; None leaves a side open
 
     def __len__(self) -> int:
         return len(self.x)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import importlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -37,6 +37,11 @@ class Method:
 
     borrows: ClassVar[bool] = False  # learns from `Member.others`
 
+    @property
+    def validates(self) -> bool:
+        """Whether `fit` has a use for `Member.valid`."""
+        return False
+
     def fit(self, trials: Trials, members: Sequence[Member], trainer: "Trainer") -> list[Params]:
         """Fit every member, each from its own examples alone."""
         raise NotImplementedError
@@ -64,6 +69,15 @@ class Method:
     def size(self, trials: Trials, classes: int) -> int:
         """Roughly how many bytes one member's parameters take."""
         return 2**20
+
+
+def parts(value: Any) -> Iterator[Method]:
+    """A method and all the methods inside it."""
+    if isinstance(value, Method):
+        yield value
+        value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+    for item in value if isinstance(value, tuple) else ():
+        yield from parts(item)
 
 
 def describe(value: Any) -> Any:

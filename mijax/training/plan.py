@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,11 +63,15 @@ class Member:
         axis += "'" * sum(known.rstrip("'") == axis for known in self.place)
         return dataclasses.replace(self, place={**self.place, axis: str(value)}, **changes)
 
-    def mapped(self, change: Any) -> "Member":
+    def mapped(self, change: Callable[[Examples], Examples]) -> "Member":
         """This member with `change` applied to each of its sets of examples."""
         return dataclasses.replace(
             self, train=change(self.train), valid=change(self.valid), others=change(self.others)
         )
+
+    def renumbered(self, rows: Int[np.ndarray, " row"]) -> "Member":
+        """This member, for the trials that remain when only these sorted rows are kept."""
+        return self.mapped(lambda part: Examples(np.searchsorted(rows, part.rows), part.labels))
 
 
 def inner_folds(trials: Trials, member: Member, count: int) -> list[tuple[Examples, Examples]]:
@@ -107,7 +111,4 @@ def narrowed(trials: Trials, members: Sequence[Member]) -> tuple[Trials, list[Me
     rows = rows_of(members)
     if len(rows) == len(trials):
         return trials, list(members)
-    return trials.take(rows), [
-        m.mapped(lambda part: Examples(np.searchsorted(rows, part.rows), part.labels))
-        for m in members
-    ]
+    return trials.take(rows), [member.renumbered(rows) for member in members]

@@ -1,0 +1,124 @@
+"""From a dataset's recordings to labelled trials, with a note for every trial left out."""
+
+import collections
+import dataclasses
+import logging
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from mijax.data.prep import Prep, Windows, cut, scale
+from mijax.data.trials import Trials
+from tfds_builders.errors import InputError
+from tfds_builders.recording import Recording
+
+if TYPE_CHECKING:
+    from tfds_builders.dataset import Dataset
+
+_log = logging.getLogger(__name__)
+_SHORTEST_TASK = 2.0  # seconds; a shorter marker gives the length of the cue, not of the task
+
+
+class Layout(NamedTuple):
+    """What one recording offers."""
+
+    where: str
+    rate: float
+    channels: Sequence[str]
+
+
+def _where(recording: Recording) -> str:
+    session = f", session {recording.session}" if recording.session else ""
+    return f"subject {recording.subject}{session}, run {recording.run}"
+
+
+def survey(dataset: "Dataset", subjects: Iterable[str]) -> list[Layout]:
+    """The layout of each recording that holds trials. Reading problems are reported here."""
+    layouts = []
+    for subject in subjects:
+        for recording in dataset.recordings(subject):
+            for note in recording.notes:
+                _log.warning("%s: %s", _where(recording), note)
+            if recording.events:
+                layouts.append(Layout(_where(recording), recording.rate, recording.named("eeg")))
+    return layouts
+
+
+def _check_window(prep: Prep, recording: Recording, trial_seconds: float | None) -> None:
+    """A window must end within its trial, or it would hold what came next."""
+    if trial_seconds is None:
+        duration = float(np.median([event.duration for event in recording.events]))
+        gaps = np.diff([event.onset for event in recording.events])
+        spacing = float(np.median(gaps)) if len(gaps) else np.inf
+        trial_seconds = duration if duration >= _SHORTEST_TASK else spacing
+    if prep.window[1] > trial_seconds + 1 / prep.rate:
+        raise InputError(
+            f"The window ends {prep.window[1]:g} s after the cue, but a trial lasts "
+            f"{trial_seconds:.4g} s ({_where(recording)}). Shorten prep.window."
+        )
+
+
+def _reject(prep: Prep, recording: Recording, windows: Windows) -> None:
+    """Mark the trials above the amplitude or EMG threshold."""
+    if prep.reject_amplitude:
+        large = np.ptp(windows.x, axis=2).max(axis=1) > prep.reject_amplitude
+        windows.faults[large] = f"exceed {prep.reject_amplitude:g} uV peak to peak"
+    if prep.reject_emg:
+        if not (muscles := recording.named("emg")):
+            raise InputError(
+                f"prep.reject_emg is set, but {_where(recording)} has no EMG channel. Unset it."
+            )
+        emg = Prep(muscles, recording.rate, prep.window, band=(20, None), notch=prep.notch)
+        x = cut(emg, recording, [event.onset for event in recording.events]).x
+        active = np.sqrt((x**2).mean(axis=2)).max(axis=1) > prep.reject_emg
+        still = np.array([event.name not in prep.moving for event in recording.events])
+        windows.faults[active & still] = f"have EMG above {prep.reject_emg:g} uV RMS"
+
+
+def load_trials(
+    dataset: "Dataset", subjects: Iterable[str], prep: Prep
+) -> tuple[Trials, Int[np.ndarray, " trial"]]:
+    """The subjects' trials, and their labels as indices into the dataset's classes."""
+    blocks, origins, onsets, labels = [], [], [], []
+    for subject in subjects:
+        faults: collections.Counter[str] = collections.Counter()
+        for recording in dataset.recordings(subject):
+            if not recording.events:
+                continue
+            _check_window(prep, recording, dataset.trial_seconds)
+            windows = cut(prep, recording, [event.onset for event in recording.events])
+            _reject(prep, recording, windows)
+            faults.update(windows.faults)
+            blocks.append(scale(windows.x[windows.faults == ""], prep.scale))
+            for event, fault in zip(recording.events, windows.faults):
+                if not fault:
+                    origins.append((subject, recording.session, recording.run))
+                    onsets.append(event.onset)
+                    labels.append(dataset.classes.index(event.name))
+        for fault, count in faults.items():
+            if fault:
+                total = faults.total()
+                _log.warning(
+                    "subject %s: left out %d of %d trials that %s", subject, count, total, fault
+                )
+    x = np.empty((len(labels), len(prep.channels), prep.samples), np.float32)
+    end = len(x)
+    while blocks:  # freed as they are copied, so the trials are never held twice
+        block = blocks.pop()
+        x[end - len(block) : end], end = block, end - len(block)
+    people, sessions, runs = np.array(origins, str).reshape(-1, 3).T
+    identity = np.arange(len(x))
+    trials = Trials(
+        x, prep.rate, prep.channels, people, sessions, runs, np.array(onsets), identity, prep.band
+    )
+    return trials, np.array(labels, int)
+
+
+def join(first: Trials, second: Trials) -> Trials:
+    """Two sets of trials with the same preprocessing, as one."""
+    second = dataclasses.replace(second, identity=second.identity + len(first))
+    columns = ("x", "subject", "session", "run", "onset", "identity")
+    joined = {c: np.concatenate([getattr(first, c), getattr(second, c)]) for c in columns}
+    return dataclasses.replace(first, **joined)  # type: ignore[arg-type]

@@ -1,0 +1,141 @@
+"""The one preprocessing path, from a recording to the windows that a method sees."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Shaped
+
+from mijax.data import filters
+from tfds_builders.errors import InputError
+from tfds_builders.recording import Recording
+
+SCALES = ("none", "channel", "trial", "minmax")
+OUTSIDE = "reach beyond the recording or across a pause in it"
+MISSING = "hold missing values (NaN)"
+
+
+@dataclasses.dataclass(frozen=True)
+class Prep:
+    """Re-reference, filter, resample, cut, scale. Nothing in it is fitted to data."""
+
+    channels: tuple[str, ...]
+    rate: float
+    window: tuple[float, float]
+    band: filters.Band = (None, None)
+    family: str = "butterworth"
+    notch: float | None = None
+    causal: bool = False
+    reference: tuple[str, ...] = ()  # the mean of these channels is subtracted
+    scale: str = "none"
+    reject_amplitude: float | None = None  # microvolts, peak to peak
+    reject_emg: float | None = None  # microvolts, RMS above 20 Hz
+    moving: tuple[str, ...] = ()  # classes in which muscle activity is expected
+
+    def __post_init__(self) -> None:
+        low, high = self.band
+        if self.rate <= 0:
+            raise InputError(f"prep.rate is {self.rate:g}; give a positive rate in Hz.")
+        if self.samples < 2:
+            raise InputError(f"prep.window {self.window} is empty; give (start,end) in seconds.")
+        if not 0 <= (low or 0) < min(np.inf if high is None else high, self.rate / 2):
+            raise InputError(
+                f"prep.band {self.band} passes nothing at {self.rate:g} Hz; give (low,high) with "
+                f"0 <= low < high and low below {self.rate / 2:g} Hz."
+            )
+        if self.notch is not None and self.notch <= 0:
+            raise InputError(f"prep.notch is {self.notch:g}; give the mains frequency, or None.")
+        if self.scale not in SCALES:
+            raise InputError(f"Unknown prep.scale '{self.scale}'; use one of {', '.join(SCALES)}.")
+        if self.family not in filters.FAMILIES:
+            known = ", ".join(filters.FAMILIES)
+            raise InputError(f"Unknown prep.family '{self.family}'; use one of {known}.")
+
+    @property
+    def samples(self) -> int:
+        return round((self.window[1] - self.window[0]) * self.rate)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The channels to read: those to decode, then the rest of the reference."""
+        return tuple(dict.fromkeys(self.channels + self.reference))
+
+    def rereference(self, x: Float[np.ndarray, "input time"]) -> Float[np.ndarray, "channel time"]:
+        x = x.astype(np.float64)
+        if not self.reference:
+            return x
+        reference = x[[self.inputs.index(name) for name in self.reference]].mean(axis=0)
+        return x[: len(self.channels)] - reference
+
+    def causal_filter(self, source_rate: float) -> filters.CausalFilter:
+        sections = filters.design(source_rate, self.band, self.notch, self.family)
+        step = filters.ratio(source_rate, self.rate)
+        return filters.CausalFilter(sections, step, len(self.channels))
+
+    def condition(
+        self, x: Float[np.ndarray, "input time"], source_rate: float
+    ) -> Float[np.ndarray, "channel resampled"]:
+        """Re-reference, filter and resample one unbroken stretch."""
+        x = self.rereference(x)
+        if self.causal:
+            return self.causal_filter(source_rate)(x)
+        sections = filters.design(source_rate, self.band, self.notch, self.family)
+        return filters.zero_phase(x, sections, filters.ratio(source_rate, self.rate))
+
+    def first_sample(self, cue: float, source_rate: float) -> int:
+        """Where a window starts in a conditioned stretch, for a cue this many seconds into it."""
+        step = filters.ratio(source_rate, self.rate)
+        return round((cue + self.window[0]) * source_rate * step + 1e-6)
+
+
+class Windows(NamedTuple):
+    """A window per cue, not yet scaled. One with a fault (the reason, as text) is all zeros."""
+
+    x: Float[np.ndarray, "trial channel time"]
+    faults: Shaped[np.ndarray, " trial"]
+
+
+def require(wanted: Sequence[str], present: Sequence[str], where: str) -> None:
+    """Refuse, by name, channels that are not there."""
+    if missing := [name for name in wanted if name not in present]:
+        raise InputError(
+            f"{where} has no channel {', '.join(missing)}. It has: {', '.join(present)}."
+        )
+
+
+def cut(prep: Prep, recording: Recording, cues: Sequence[float]) -> Windows:
+    """The window at each cue (seconds). Each unbroken stretch is filtered as a whole."""
+    require(prep.inputs, recording.channels, "The recording")
+    raw = recording.signal[[recording.channels.index(name) for name in prep.inputs]]
+    step = filters.ratio(recording.rate, prep.rate)
+    x = np.zeros((len(cues), len(prep.channels), prep.samples), np.float32)
+    faults = np.full(len(cues), OUTSIDE, object)
+    for start, stop in itertools.pairwise((0, *recording.breaks, raw.shape[1])):
+        stretch = None
+        for i, cue in enumerate(cues):
+            first = prep.first_sample(cue - start / recording.rate, recording.rate)
+            last = first + prep.samples
+            if first < 0 or last > -(-(stop - start) * step // 1):
+                continue
+            if not np.isfinite(raw[:, start:stop][:, first // step : -(-last // step)]).all():
+                faults[i] = MISSING
+                continue
+            if stretch is None:
+                stretch = prep.condition(raw[:, start:stop], recording.rate)
+            x[i], faults[i] = stretch[:, first:last], ""
+    return Windows(x, faults)
+
+
+def scale(
+    x: Float[np.ndarray, "trial channel time"], how: str
+) -> Float[np.ndarray, "trial channel time"]:
+    """Scale each trial by its own values: z-scores per channel or trial, or to the range 0-1."""
+    if how == "none":
+        return x.astype(np.float32, copy=False)
+    axes = (2,) if how == "channel" else (1, 2)
+    x = x.astype(np.float64)
+    x -= x.min(axes, keepdims=True) if how == "minmax" else x.mean(axes, keepdims=True)
+    spread = x.max(axes, keepdims=True) if how == "minmax" else x.std(axes, keepdims=True)
+    return (x / np.maximum(spread, 1e-6)).astype(np.float32)

@@ -1,0 +1,71 @@
+"""A decoder on disk: decoder.json describes it, and params.npz holds its arrays. No pickle."""
+
+import dataclasses
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+import mijax
+from mijax import files, trees
+from mijax.data.prep import Prep
+from mijax.decoding.decoder import Decoder
+from mijax.methods.base import describe, rebuild
+from tfds_builders.errors import InputError
+
+_FORMAT = 1
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def save_decoder(folder: Path, decoder: Decoder) -> None:
+    leaves = dict(trees.leaves(decoder.params))
+    with files.replacing(folder) as scratch:
+        scratch.mkdir()
+        np.savez(scratch / "params.npz", *leaves.values(), allow_pickle=False)
+        stored = {
+            "format": _FORMAT,
+            "mijax": mijax.__version__,
+            "simulated": decoder.simulated,
+            "classes": decoder.classes,
+            "markers": dict(decoder.markers),
+            "adapts": decoder.adapts,
+            "prep": dataclasses.asdict(decoder.prep),
+            "method": describe(decoder.method),
+            "sha256": _checksum(scratch / "params.npz"),
+            "arrays": list(leaves),
+        }
+        files.write_json(scratch / "decoder.json", stored)
+
+
+def load_decoder(path: str | Path) -> Decoder:
+    """Open a decoder's folder, such as WORKDIR/decoders/tangent/anna."""
+    folder = Path(path).expanduser()
+    if not (folder / "decoder.json").is_file():
+        within = [*folder.glob("*/decoder.json"), *folder.glob("decoders/*/*/decoder.json")]
+        example = min(within).parent if within else "WORKDIR/decoders/METHOD/SUBJECT"
+        raise InputError(f"{folder} is not a decoder. Give a folder such as {example}.")
+    stored = files.read_json(folder / "decoder.json", _FORMAT)
+    try:
+        if _checksum(folder / "params.npz") != stored["sha256"]:
+            raise ValueError("params.npz does not match its checksum")
+        with np.load(folder / "params.npz", allow_pickle=False) as arrays:
+            params = trees.grow(
+                (keys, arrays[f"arr_{i}"]) for i, keys in enumerate(stored["arrays"])
+            )
+        return Decoder(
+            tuple(stored["classes"]),
+            Prep(**{key: rebuild(value) for key, value in stored["prep"].items()}),
+            rebuild(stored["method"]),
+            params,
+            stored["markers"],
+            stored["adapts"],
+            stored["simulated"],
+        )
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"The decoder {folder} is damaged ({error}). Copy it again.") from error

@@ -1,0 +1,1 @@
+"""From a config to a work directory. Private: see `mijax.__all__`."""

@@ -1,0 +1,68 @@
+"""The keys that every config has. docs/config.md explains them."""
+
+from ml_collections import ConfigDict
+from ml_collections.config_dict import placeholder
+
+
+def base_config(experiment: str, dataset: str = "simulated") -> ConfigDict:
+    """The config that an experiment's file starts from."""
+    config = ConfigDict()
+    config.experiment = experiment
+    config.methods = placeholder(str)
+    config.seed = 0
+    config.adapt = False
+    config.data = {
+        "name": dataset,
+        "path": placeholder(str),
+        "subjects": placeholder(str),
+        "task": placeholder(str),
+        "events": placeholder(str),
+        "rate": placeholder(float),
+        "unit": placeholder(str),
+        "trials": placeholder(int),
+        "confound": placeholder(str),
+    }
+    config.prep = {
+        "channels": placeholder(str),
+        "reference": placeholder(str),
+        "notch": placeholder(float),
+        "band": placeholder(tuple),
+        "family": "butterworth",
+        "causal": False,
+        "rate": placeholder(float),
+        "window": (0.0, 3.0),
+        "scale": "none",
+        "reject_amplitude": placeholder(float),
+        "reject_emg": placeholder(float),
+        "moving": "ME,move_left,move_right",
+    }
+    config.split = {
+        "scheme": "auto",
+        "targets": placeholder(str),
+        "folds": placeholder(int),
+        "protocol": "shares",
+        "shares": (0.8, 0.0, 0.2),
+        "fraction": 1.0,
+        "shuffle_labels": False,
+    }
+    config.train = {
+        "epochs": 30,
+        "batch": 16,
+        "optimiser": "adam",
+        "learning_rate": 1e-3,
+        "weight_decay": 0.0,
+        "patience": 0,
+    }
+    config.sweep = {"seed": (), "learning_rate": (), "weight_decay": ()}
+    config.checks = {"controls": True, "curve": (), "permutations": 0}
+    config.run = {
+        "memory_gb": 2.0,
+        "save_seconds": 30.0,
+        "cpu_devices": placeholder(int),
+        "distributed": False,
+        "coordinator": placeholder(str),
+        "hosts": placeholder(int),
+        "host": placeholder(int),
+    }
+    config.model = {}
+    return config

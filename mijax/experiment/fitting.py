@@ -1,0 +1,138 @@
+"""Carrying out one arm of the plan: fit, checkpoint, predict, and save the decoders."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mijax import files, trees
+from mijax.decoding import storage
+from mijax.decoding.decoder import Decoder
+from mijax.evaluation.predictions import Prediction
+from mijax.experiment.jobs import EVERYTHING, Arm, Job
+from mijax.methods.base import Params, Probabilities
+from mijax.training.checkpoints import Shelf
+from mijax.training.loop import Trainer
+
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass
+class Findings:
+    """What the fits gave, as JSON values."""
+
+    predictions: list[Prediction] = dataclasses.field(default_factory=list)
+    variants: list[Prediction] = dataclasses.field(default_factory=list)
+    fits: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+
+def checkpoints_of(workdir: Path, method: str) -> Path:
+    return workdir / "checkpoints" / files.as_filename(method)
+
+
+def _fitted(arm: Arm, trainer: Trainer, workdir: Path) -> Iterator[tuple[Job, Params]]:
+    """Each job's parameters: restored if they were saved, else fitted, a memory's worth at a time."""
+    shelf = Shelf(checkpoints_of(workdir, arm.name) / "fitted")
+    trainer.shelf = Shelf(checkpoints_of(workdir, arm.name) / "training")
+    todo = []
+    for job in arm.jobs:
+        if (params := shelf.load(job.member.name)) is None:
+            todo.append(job)
+        else:
+            yield job, params
+    if not todo:
+        return
+    count = max(1, trainer.memory // 4 // arm.method.size(arm.trials, len(todo[0].member.classes)))
+    title = trainer.bar.desc
+    for first in range(0, len(todo), count):
+        jobs = todo[first : first + count]
+        if len(todo) > count:
+            trainer.bar.desc = f"{title}, part {first // count + 1} of {-(-len(todo) // count)}"
+        trainer.bar.unit = "fit"
+        trainer.bar.reset(len(jobs))
+        fitted = arm.method.fit(arm.trials, [job.member for job in jobs], trainer)
+        shelf.save({job.member.name: params for job, params in zip(jobs, fitted)})
+        trainer.shelf.remove_own()
+        yield from zip(jobs, fitted)
+
+
+def _rows(name: str, arm: Arm, job: Job, p: Probabilities) -> list[Prediction]:
+    t, classes, fold = arm.trials, job.member.classes, job.member.place["fold"]
+    if not np.isfinite(p).all():
+        _log.warning("%s, %s: its output is not finite, so it predicts nothing.", name, job.member)
+        p = np.where(np.isfinite(p).all(axis=1, keepdims=True), p, 1 / len(classes))
+    return [
+        Prediction(
+            *(name, str(t.subject[row]), str(t.session[row]), str(t.run[row]), float(t.onset[row])),
+            *(fold, classes[label], classes[scores.argmax()], scores.round(8).tolist()),
+        )
+        for row, label, scores in zip(*job.test, p)
+    ]
+
+
+def _tested(arm: Arm, job: Job, decoder: Decoder) -> dict[str, Probabilities]:
+    """The decoder's read-outs of the test trials. It meets each subject afresh, in time order."""
+    subjects = arm.trials.subject[job.test.rows]
+    found: dict[str, Probabilities] = {}
+    for subject in dict.fromkeys(subjects):
+        x = arm.trials.x[job.test.rows[subjects == subject]]
+        readouts = {} if job.check else arm.method.variants(decoder.params, x)
+        for name, p in {job.check: decoder.decide(x)[0], **readouts}.items():
+            found.setdefault(name, np.zeros((len(subjects), p.shape[1])))[subjects == subject] = p
+    return found
+
+
+def _summary(arm: Arm, job: Job, params: Params) -> dict[str, Any]:
+    """What the report shows of one fit: its networks' learning curves, failures and choices."""
+    summary: dict[str, Any] = {"method": arm.name, **job.member.place}
+    summary |= {"curves": {}, "failed": [], "choices": {}}
+    for (*path, key), leaf in trees.leaves(params):
+        part = "/".join(step for step in path if step != "inner")
+        if key in ("train_loss", "valid_loss") and leaf.size:
+            summary["curves"].setdefault(part, {})[key] = leaf.round(4).tolist()
+        elif key == "option":
+            summary["choices"]["/".join((*path, key))] = [
+                int(leaf),
+                int(_at(params, path)["setting"]),
+            ]
+        elif key == "failed" and leaf:
+            summary["failed"].append(part)
+            _log.warning(
+                "%s, %s%s: the loss turned NaN, so this network abstains. Lower train.learning_rate.",
+                *(arm.name, job.member, _spelt_out(part, job.member.classes)),
+            )
+    if job.member.place["fold"] == EVERYTHING:
+        summary["patterns"] = {
+            title: [float(v) if np.isfinite(v) else None for v in values]
+            for title, values in arm.method.patterns(params).items()
+        }
+    return summary
+
+
+def _at(params: Params, path: list[str]) -> Params:
+    return _at(params[path[0]], path[1:]) if path else params
+
+
+def _spelt_out(part: str, classes: tuple[str, ...]) -> str:
+    if part.startswith("pair-"):
+        return ", pair " + " and ".join(classes[int(i)] for i in part.split("/")[0].split("-")[1:])
+    return f", {part}" if part else ""
+
+
+def carry_out(
+    arm: Arm, blank: Decoder, trainer: Trainer, workdir: Path, findings: Findings
+) -> None:
+    """`blank` is the decoder but for its parameters."""
+    for job, params in _fitted(arm, trainer, workdir):
+        decoder = dataclasses.replace(blank, method=arm.method, params=params)
+        for name, p in _tested(arm, job, decoder).items():
+            rows = _rows(f"{arm.name}/{name}" if name else arm.name, arm, job, p)
+            (findings.variants if name else findings.predictions).extend(rows)
+        if not job.check:
+            findings.fits.append(_summary(arm, job, params))
+        if job.member.place["fold"] == EVERYTHING:
+            subject = files.as_filename(job.member.place["subject"])
+            storage.save_decoder(workdir / "decoders" / arm.name / subject, decoder)

@@ -1,0 +1,127 @@
+"""The plan: a study's folds as members to fit, each paired with the trials that will test it."""
+
+import dataclasses
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from mijax.data.splits import Fold, Labels, Rows, make_folds
+from mijax.data.trials import Trials
+from mijax.experiment.study import Study
+from mijax.methods.base import Method, parts
+from mijax.methods.views import Pieces
+from mijax.training.plan import NO_EXAMPLES, Examples, Member
+from tfds_builders.errors import InputError
+
+EVERYTHING = "all"  # the fold of a decoder, which trains on all of its subject's trials
+
+
+class Job(NamedTuple):
+    member: Member
+    test: Examples  # never shown to `fit`
+    check: str = ""  # such as "permutation-3"; empty for the scores proper
+
+
+class Arm(NamedTuple):
+    """One line of the results: a method, its trials and its jobs."""
+
+    name: str
+    method: Method
+    trials: Trials
+    jobs: list[Job]
+
+
+def _shuffled(trials: Trials, labels: Labels, *seed: int) -> Labels:
+    """Each subject's labels in a random order."""
+    labels = labels.copy()
+    for subject in np.unique(trials.subject):
+        rng = np.random.default_rng([*seed, zlib.crc32(subject.encode())])
+        labels[trials.subject == subject] = rng.permutation(labels[trials.subject == subject])
+    return labels
+
+
+def _earliest(fold: Fold, labels: Labels, fraction: float, most: int | None = None) -> Fold:
+    """The fold as if the recording had been shorter: each class's first training trials."""
+    by_class = [fold.train[labels[fold.train] == label] for label in np.unique(labels)]
+    kept = [rows[: most or max(2, round(fraction * len(rows)))] for rows in by_class]
+    return fold._replace(train=np.sort(np.concatenate(kept)))
+
+
+def _job(
+    study: Study, method: Method, labels: Labels, fold: Fold, seed: int, check: str = ""
+) -> Job:
+    def examples(rows: Rows) -> Examples:
+        return Examples(rows, labels[rows])
+
+    train, valid, test = map(examples, (fold.train, fold.valid, fold.test))
+    if (
+        not method.validates
+    ):  # Igasaki tests the single CNN on the share that pairs spend on weights
+        valid, test = NO_EXAMPLES, examples(np.union1d(fold.valid, fold.test))
+    others = NO_EXAMPLES
+    if any(part.borrows for part in parts(method)):
+        if study.split.across_subjects and fold.name != EVERYTHING:
+            train, others = NO_EXAMPLES, train.joined(examples(study.public))
+        else:
+            others = examples(np.flatnonzero(study.trials.subject != fold.subject))
+    place = {"subject": fold.subject, "fold": fold.name} | ({"check": check} if check else {})
+    return Job(Member(place, study.dataset.classes, train, valid, others, seed), test, check)
+
+
+def _jobs(config: ConfigDict, study: Study, method: Method, extras: bool = True) -> list[Job]:
+    seed, labels, checks = config.seed, study.labels, config.checks
+    if not 0 < config.split.fraction <= 1:
+        raise InputError("split.fraction must be above 0 and at most 1.")
+    if config.split.fraction < 1 and study.split.across_subjects:
+        raise InputError(
+            "split.fraction shortens a subject's own calibration; this split has none."
+        )
+    if any(count < 2 or count % 1 for count in checks.curve):
+        raise InputError("checks.curve takes whole numbers of trials a class, from 2 up.")
+    if config.split.shuffle_labels:
+        labels = _shuffled(study.trials, labels, seed)
+    folds = [_earliest(fold, labels, config.split.fraction) for fold in study.folds]
+    jobs = [_job(study, method, labels, fold, seed) for fold in folds]
+    if not extras:
+        return jobs
+    for subject in study.targets:
+        rows = np.flatnonzero(study.trials.subject == subject)
+        jobs.append(_job(study, method, labels, Fold(subject, EVERYTHING, rows, rows[:0]), seed))
+    for count in () if study.split.across_subjects else map(int, checks.curve):
+        short = {f.subject for f in study.folds if np.bincount(labels[f.train]).min() < count}
+        jobs += [
+            _job(
+                study,
+                method,
+                labels,
+                _earliest(fold, labels, 1, count),
+                seed,
+                f"calibration-{count}",
+            )
+            for fold in study.folds
+            if fold.subject not in short
+        ]
+    for draw in range(checks.permutations):
+        permuted = _shuffled(study.trials, labels, seed, draw + 1)
+        jobs += [_job(study, method, permuted, fold, seed, f"permutation-{draw}") for fold in folds]
+    return jobs
+
+
+def _leaky(config: ConfigDict, study: Study, method: Pieces) -> tuple[Trials, list[Job]]:
+    """The papers' probable protocol: pieces split at random, whichever trial they came from."""
+    pieces = method.shown(study.trials)
+    labels = study.labels[pieces.identity]
+    folds = make_folds(study.split, pieces, labels, study.targets, study.dataset.classes)
+    study = dataclasses.replace(study, trials=pieces, labels=labels, folds=folds)
+    return pieces, _jobs(config, study, method.inner, extras=False)
+
+
+def plan(config: ConfigDict, study: Study, name: str, method: Method) -> list[Arm]:
+    """A method's arm and, where the paper's protocol leaks, the leaky one beside it."""
+    arms = [Arm(name, method, study.trials, _jobs(config, study, method))]
+    leaks = study.split.scheme == "paper" and study.split.kind == "shares"
+    if leaks and isinstance(method, Pieces) and study.targets:
+        arms.append(Arm(f"{name}-leaky", method.inner, *_leaky(config, study, method)))
+    return arms

@@ -1,0 +1,164 @@
+"""One experiment, from its config to its report."""
+
+import contextlib
+import dataclasses
+import logging
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import threadpoolctl
+from ml_collections import ConfigDict
+from tqdm import tqdm
+
+from mijax import files, lineups, report
+from mijax.decoding.decoder import Decoder
+from mijax.evaluation import evidence, predictions
+from mijax.experiment import fitting, jobs, workdir
+from mijax.experiment.study import Study, open_data, prepare
+from mijax.methods.base import Method, describe, parts
+from mijax.training import hosts as hosting
+from mijax.training.loop import Trainer
+from tfds_builders.dataset import Dataset
+from tfds_builders.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def _collecting_notes() -> Iterator[list[str]]:
+    """The warnings about data and methods, for the report. Those about checkpoints are not."""
+    notes: list[str] = []
+    handler = logging.Handler(logging.WARNING)
+    handler.addFilter(lambda record: not record.name.startswith("mijax.training"))
+    handler.emit = lambda record: notes.append(record.getMessage())  # type: ignore[method-assign]
+    logging.getLogger("mijax").addHandler(handler)
+    try:
+        yield notes
+    finally:
+        logging.getLogger("mijax").removeHandler(handler)
+
+
+def train(config: ConfigDict, folder: Path | None = None) -> Path:
+    """Run the experiment, or resume it, and return its work directory."""
+    folder = folder or workdir.default_workdir(config)
+    run = config.run
+    if config.seed < 0 or run.memory_gb <= 0 or (run.cpu_devices or 1) < 1:
+        raise InputError(
+            "seed cannot be negative; run.memory_gb and run.cpu_devices must be positive."
+        )
+    workdir.check_owner(folder, config)
+    dataset = open_data(config)
+    hosting.use_cpu_cores(run.cpu_devices)
+    hosting.cache_compilations()
+    if run.distributed or run.coordinator:
+        hosting.join_hosts(run.coordinator, run.hosts, run.host)
+    hosts = hosting.Hosts(folder)
+    try:
+        # The matrices outside JAX are small, and several BLAS threads slow those down.
+        with _collecting_notes() as notes, threadpoolctl.threadpool_limits(1, "blas"):
+            _train(config, dataset, folder, hosts, notes)
+    except InputError as error:
+        hosts.give_up(str(error))
+        raise
+    return folder
+
+
+def _train(
+    config: ConfigDict, dataset: Dataset, folder: Path, hosts: hosting.Hosts, notes: list[str]
+) -> None:
+    simulated = " (simulated data)" if dataset.simulated else ""
+    _log.info("Preparing %s%s for %s", dataset.name, simulated, folder)
+    study = prepare(config, dataset, hosts)
+    arms = [
+        arm._replace(method=lineups.swept(config, arm.method))
+        for name, method in lineups.chosen_methods(config, study.prep).items()
+        for arm in jobs.plan(config, study, name, method)
+    ]
+    known = hosts.exchange([study.fingerprints, study.schemes])
+    fingerprint = workdir.digest({k: v for prints, _ in known for k, v in prints.items()})
+    schemes = {subject: scheme for _, part in known for subject, scheme in part.items()}
+    with workdir.locked(folder) if hosts.index == 0 else contextlib.nullcontext():
+        if hosts.index == 0:
+            workdir.check_owner(folder, config, fingerprint)
+            workdir.write_config(
+                folder, config, **_resolved(config, study, arms, fingerprint, schemes)
+            )
+        hosts.exchange("the work directory is ours")
+        findings = _fit(config, study, arms, folder, quiet=hosts.index > 0)
+        found = evidence.gather(
+            dataset, study.prep, study.trials, study.labels, study.folds, config.checks.controls
+        )
+        shared = hosts.exchange({**vars(findings), "notes": notes, "found": found})
+        if hosts.index == 0:
+            _write_findings(folder, dataset, [arm.name for arm in arms], shared)
+            workdir.tidy(folder)
+            report.publish(folder)
+    hosts.exchange("done")
+
+
+def _adapts(config: ConfigDict, study: Study, method: Method) -> bool:
+    able = any(type(part).adapt is not Method.adapt for part in parts(method))
+    return able and (config.adapt or study.split.across_subjects)
+
+
+def _resolved(
+    config: ConfigDict,
+    study: Study,
+    arms: list[jobs.Arm],
+    fingerprint: str,
+    schemes: dict[str, str],
+) -> dict[str, Any]:
+    """What the config came to on this data."""
+    shown = ("name", "version", "task", "classes", "subjects", "simulated", "participants")
+    return {
+        "dataset": {key: getattr(study.dataset, key) for key in shown}
+        | {"fingerprint": fingerprint},
+        "prep": dataclasses.asdict(study.prep),
+        "schemes": {s: schemes[s] for s in study.dataset.subjects if s in schemes},
+        "methods": {arm.name: describe(arm.method) for arm in arms},
+        "adapting": [arm.name for arm in arms if _adapts(config, study, arm.method)],
+    }
+
+
+def _fit(
+    config: ConfigDict, study: Study, arms: list[jobs.Arm], folder: Path, quiet: bool
+) -> fitting.Findings:
+    findings, data = fitting.Findings(), study.dataset
+    pause = 0.2 if sys.stderr.isatty() else 10  # a log file wants few lines
+    for number, arm in enumerate(arms, 1):
+        adapts = _adapts(config, study, arm.method)
+        blank = Decoder(
+            data.classes, study.prep, arm.method, {}, getattr(data, "markers", {}), adapts, data.simulated
+        )
+        title = f"{arm.name} ({number} of {len(arms)})"
+        with tqdm(desc=title, disable=quiet, mininterval=pause, smoothing=0.1) as bar:
+            trainer = Trainer(int(config.run.memory_gb * 2**30), None, config.run.save_seconds, bar)
+            fitting.carry_out(arm, blank, trainer, folder, findings)
+    return findings
+
+
+def _write_findings(
+    folder: Path, dataset: Dataset, methods: list[str], shared: list[dict[str, Any]]
+) -> None:
+    """All hosts' findings, in an order that does not depend on who fitted what, or when."""
+    position = {subject: i for i, subject in enumerate(dataset.subjects)}
+
+    def order(method: str, subject: str, fold: str) -> tuple[Any, ...]:
+        place = position.get(subject, len(position))
+        return methods.index(method.partition("/")[0]), method, place, len(fold), fold
+
+    for table in ("variants", "predictions"):
+        rows = [predictions.Prediction(*row) for part in shared for row in part[table]]
+        rows.sort(key=lambda row: order(row.method, row.subject, row.fold))
+        predictions.write(folder / f"{table}.csv", dataset.classes, rows)
+    fits = [fit for part in shared for fit in part["fits"]]
+    stored = {
+        "format": workdir.FORMAT,
+        "simulated": dataset.simulated,
+        "notes": list(dict.fromkeys(note for part in shared for note in part["notes"])),
+        "fits": sorted(fits, key=lambda fit: order(fit["method"], fit["subject"], fit["fold"])),
+        **evidence.merge([part["found"] for part in shared]),
+    }
+    files.write_json(folder / "evidence.json", stored, indent=None)

@@ -1,0 +1,161 @@
+"""From a config to the trials and folds of a study."""
+
+import collections
+import dataclasses
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from mijax.data import load
+from mijax.data.prep import Prep, require
+from mijax.data.splits import Fold, Labels, Split, make_folds, scheme_for
+from mijax.data.trials import Trials
+from mijax.experiment.configure import names
+from mijax.training.hosts import Hosts
+from tfds_builders import channels
+from tfds_builders.dataset import Dataset, open_dataset, parse_subjects
+from tfds_builders.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """This host's part of a study."""
+
+    dataset: Dataset
+    prep: Prep
+    split: Split
+    trials: Trials
+    labels: Labels
+    folds: list[Fold]
+    targets: list[str]  # the subjects whose decoders this host fits
+    public: Labels  # the rows that come from a borrowed dataset
+    fingerprints: dict[str, str]  # of the subjects that this host has read
+
+    @property
+    def schemes(self) -> dict[str, str]:
+        """What the split scheme came to for each target."""
+        return {
+            subject: scheme_for(
+                self.split, self.trials, self.labels, np.flatnonzero(self.trials.subject == subject)
+            )
+            for subject in self.targets
+        }
+
+
+def open_data(config: ConfigDict) -> Dataset:
+    options = config.data.to_dict()
+    dataset = open_dataset(options.pop("name"), **options, seed=config.seed)
+    if len(dataset.classes) < 2:
+        raise InputError("A decoder needs at least two classes; name more in data.events.")
+    return dataset
+
+
+def _pair(key: str, value: Sequence[float] | None) -> tuple[float, float]:
+    if value is None or len(value) != 2:
+        raise InputError(f'{key} takes two numbers, such as "(0.5,3.5)"; it has {value}.')
+    return value[0], value[1]
+
+
+def _channels(wanted: str | None, layouts: Sequence[load.Layout]) -> tuple[str, ...]:
+    """The channels asked for, or else those that every recording has."""
+    if chosen := tuple(dict.fromkeys(map(channels.canonical, names(wanted)))):
+        for layout in layouts:
+            require(chosen, layout.channels, f"The EEG of {layout.where}")
+        return chosen
+    counts = collections.Counter(name for layout in layouts for name in layout.channels)
+    if partial := [name for name, count in counts.items() if count < len(layouts)]:
+        _log.warning(
+            "Left out %d channels that some recordings lack: %s.", len(partial), ", ".join(partial)
+        )
+    if len(partial) == len(counts):
+        raise InputError("The recordings have no EEG channel in common; see `mijax inspect`.")
+    return channels.ordered([name for name in counts if name not in partial])
+
+
+def make_prep(config: ConfigDict, layouts: Sequence[load.Layout]) -> Prep:
+    """The config's preprocessing, with what it leaves open settled by the recordings."""
+    if not layouts:
+        raise InputError("The recordings hold no trials; check data.events and data.subjects.")
+    given = config.prep
+    decoded = _channels(given.channels, layouts)
+    average = (given.reference or "").lower() == "average"
+    rates = sorted({layout.rate for layout in layouts})
+    rate = rates[0] if given.rate is None else given.rate
+    if len(rates) > 1:
+        found = ", ".join(f"{r:g}" for r in rates)
+        _log.warning("The recordings have rates of %s Hz; all were brought to %g Hz.", found, rate)
+    low, high = _pair("prep.band", given.band) if given.band else (None, None)
+    if (low or 0) >= rates[0] / 2:
+        raise InputError(f"prep.band starts above what a rate of {rates[0]:g} Hz can hold.")
+    return Prep(
+        **given.to_dict()
+        | {
+            "channels": decoded,
+            "reference": decoded
+            if average
+            else _channels(given.reference, layouts)
+            if given.reference
+            else (),
+            "rate": float(rate),
+            "band": (low or None, high),
+            "window": _pair("prep.window", given.window),
+            "moving": names(given.moving),
+        }
+    )
+
+
+def _public_dataset(config: ConfigDict) -> Dataset | None:
+    if "borrow" not in config or not config.borrow.name:
+        return None
+    options = config.borrow.to_dict()
+    return open_dataset(options.pop("name"), **options)
+
+
+def _borrowed(public: Dataset, prep: Prep, classes: Sequence[str]) -> tuple[Trials, Labels]:
+    """A public dataset's trials of the classes that the user's data has too."""
+    trials, labels = load.load_trials(
+        public, public.subjects, dataclasses.replace(prep, reject_emg=None)
+    )
+    ours = {name.casefold(): label for label, name in enumerate(classes)}
+    labels = np.array([ours.get(name.casefold(), -1) for name in public.classes])[labels]
+    if len(set(labels) - {-1}) < 2:
+        raise InputError(
+            f"{public.name} has the classes {', '.join(public.classes)}, and the data has "
+            f"{', '.join(classes)}. Give at least two the same names (data.events), or change "
+            "borrow.task."
+        )
+    trials = dataclasses.replace(trials, subject=np.char.add(f"{public.name}:", trials.subject))
+    return trials.take(np.flatnonzero(labels >= 0)), labels[labels >= 0]
+
+
+def prepare(config: ConfigDict, dataset: Dataset, hosts: Hosts) -> Study:
+    """Read this host's subjects. Everyone is read only where a fit needs other people."""
+    given = config.split
+    split = Split(given.scheme, given.folds, given.protocol, given.shares, config.seed)
+    targets = list(parse_subjects(given.targets, dataset.subjects))
+    mine = hosts.share(targets)
+    subjects = dataset.subjects if split.across_subjects or "borrow" in config else mine
+    public = _public_dataset(config)
+    layouts = load.survey(dataset, subjects) + (
+        load.survey(public, public.subjects) if public else []
+    )
+    prep = make_prep(
+        config, [load.Layout(*row) for part in hosts.exchange(layouts) for row in part]
+    )
+    trials, labels = load.load_trials(dataset, subjects, prep)
+    if split.across_subjects:
+        folds = hosts.share(make_folds(split, trials, labels, targets, dataset.classes))
+    else:
+        folds = make_folds(split, trials, labels, mine, dataset.classes)
+    own = len(trials)
+    fingerprints = {subject: dataset.fingerprint(subject) for subject in subjects}
+    if public:
+        more, their_labels = _borrowed(public, prep, dataset.classes)
+        trials, labels = load.join(trials, more), np.concatenate([labels, their_labels])
+        fingerprints |= {f"{public.name}:{s}": public.fingerprint(s) for s in public.subjects}
+    borrowed = np.arange(own, len(trials))
+    return Study(dataset, prep, split, trials, labels, folds, mine, borrowed, fingerprints)

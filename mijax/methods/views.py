@@ -1,0 +1,159 @@
+"""Wrappers that show a method only part of each trial."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import special
+
+from mijax.data import prep
+from mijax.data.trials import Trials
+from mijax.methods.base import Method, Params, Probabilities, Signals
+from mijax.training.plan import Examples, Member, narrowed
+from tfds_builders.errors import InputError
+
+if TYPE_CHECKING:
+    from mijax.training.loop import Trainer
+
+
+@dataclasses.dataclass(frozen=True)
+class View(Method):
+    """Runs `inner` on a fixed transform of the signal. Subclasses say which."""
+
+    inner: Method
+
+    def layout(self, trials: Trials) -> Params:
+        """What `show` needs to know of the trials' rate, channels and length."""
+        raise NotImplementedError
+
+    def show(self, layout: Params, x: Signals) -> Signals:
+        raise NotImplementedError
+
+    def shown(self, trials: Trials) -> Trials:
+        return dataclasses.replace(trials, x=self.show(self.layout(trials), trials.x))
+
+    def pooled(self, p: Probabilities, count: int) -> Probabilities:
+        """The probabilities of `count` trials, from those of what was shown."""
+        return p
+
+    @property
+    def validates(self) -> bool:
+        return self.inner.validates
+
+    def fit(self, trials: Trials, members: Sequence[Member], trainer: "Trainer") -> list[Params]:
+        trials, members = narrowed(trials, members)
+        shown = self.shown(trials)
+        each = len(shown) // len(trials)
+
+        def spread(part: Examples) -> Examples:
+            rows = part.rows[:, None] * each + np.arange(each)
+            return Examples(rows.ravel(), part.labels.repeat(each))
+
+        fitted = self.inner.fit(shown, [member.mapped(spread) for member in members], trainer)
+        return [{**self.layout(trials), "inner": params} for params in fitted]
+
+    def predict(self, params: Params, x: Signals) -> Probabilities:
+        return self.pooled(self.inner.predict(params["inner"], self.show(params, x)), len(x))
+
+    def variants(self, params: Params, x: Signals) -> dict[str, Probabilities]:
+        found = self.inner.variants(params["inner"], self.show(params, x))
+        return {name: self.pooled(p, len(x)) for name, p in found.items()}
+
+    def uses(self, params: Params) -> Int[np.ndarray, " channel"] | None:
+        return self.inner.uses(params["inner"])
+
+    def patterns(self, params: Params) -> dict[str, Float[np.ndarray, " channel"]]:
+        return self.inner.patterns(params["inner"])
+
+    def size(self, trials: Trials, classes: int) -> int:
+        return self.inner.size(self.shown(trials.take(np.arange(1))), classes)
+
+
+@dataclasses.dataclass(frozen=True)
+class Pick(View):
+    """Only these channels."""
+
+    channels: tuple[str, ...]
+
+    def layout(self, trials: Trials) -> Params:
+        prep.require(self.channels, trials.channels, "The data")
+        picked = np.array([trials.channels.index(name) for name in self.channels])
+        return {"picked": picked, "among": np.array(len(trials.channels))}
+
+    def show(self, layout: Params, x: Signals) -> Signals:
+        return x[:, layout["picked"]]
+
+    def shown(self, trials: Trials) -> Trials:
+        return dataclasses.replace(super().shown(trials), channels=self.channels)
+
+    def uses(self, params: Params) -> Int[np.ndarray, " channel"]:
+        used = super().uses(params)
+        return params["picked"] if used is None else params["picked"][used]
+
+    def patterns(self, params: Params) -> dict[str, Float[np.ndarray, " channel"]]:
+        maps = {}
+        for title, values in super().patterns(params).items():
+            maps[title] = np.full(params["among"], np.nan)
+            maps[title][params["picked"]] = values
+        return maps
+
+
+@dataclasses.dataclass(frozen=True)
+class Crop(View):
+    """Only the first `seconds`, scaled afresh so that nothing of the rest remains."""
+
+    seconds: float
+    scale: str = "none"
+
+    def layout(self, trials: Trials) -> Params:
+        return {"samples": _samples(self.seconds, trials)}
+
+    def show(self, layout: Params, x: Signals) -> Signals:
+        return prep.scale(x[:, :, : layout["samples"]], self.scale)
+
+
+@dataclasses.dataclass(frozen=True)
+class Pieces(View):
+    """Learns from windows of `seconds`, or from single channels if that is None.
+
+    A trial's pieces stay on its side of every split, and it gets one prediction: the mean of their
+    log-probabilities, normalised.
+    """
+
+    seconds: float | None = None
+    scale: str = "none"  # applied to each piece
+
+    def layout(self, trials: Trials) -> Params:
+        return {"samples": _samples(self.seconds, trials)} if self.seconds else {}
+
+    def show(self, layout: Params, x: Signals) -> Signals:
+        if not self.seconds:
+            return prep.scale(x.reshape(-1, 1, x.shape[2]), self.scale)
+        samples = int(layout["samples"])
+        count = x.shape[2] // samples
+        windows = x[:, :, : count * samples].reshape(len(x), x.shape[1], count, samples)
+        return prep.scale(windows.swapaxes(1, 2).reshape(-1, x.shape[1], samples), self.scale)
+
+    def shown(self, trials: Trials) -> Trials:
+        x = self.show(self.layout(trials), trials.x)
+        pieces = trials.take(np.arange(len(trials)).repeat(len(x) // len(trials)), x)
+        return pieces if self.seconds else dataclasses.replace(pieces, channels=("any",))
+
+    def pooled(self, p: Probabilities, count: int) -> Probabilities:
+        logs = np.log(np.maximum(p, 1e-12)).reshape(count, -1, p.shape[1])
+        return special.softmax(logs.mean(axis=1), axis=1)
+
+    def uses(self, params: Params) -> Int[np.ndarray, " channel"] | None:
+        return super().uses(params) if self.seconds else None
+
+
+def _samples(seconds: float, trials: Trials) -> Int[np.ndarray, ""]:
+    samples, available = round(seconds * trials.rate), trials.x.shape[2]
+    if not 0 < samples <= available:
+        raise InputError(
+            f"A window of {seconds:g} s does not fit the {available / trials.rate:g} s of "
+            f"prep.window at {trials.rate:g} Hz. Change one of them."
+        )
+    return np.array(samples)

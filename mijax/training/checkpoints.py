@@ -1,0 +1,148 @@
+"""Checkpoints. The only module that knows Orbax.
+
+A checkpoint holds some members' trees by name, so it does not depend on the devices, hosts or waves
+that wrote it. Orbax stores one array per dtype (its cost is per array, and a study has tens of
+thousands); `index.json` says where each leaf lies in them.
+"""
+
+import collections
+import json
+import logging
+import shutil
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from mijax import files, trees
+from mijax.training.signals import uninterrupted
+from tfds_builders.errors import InputError
+
+_FORMAT = 1
+_log = logging.getLogger(__name__)
+
+
+def _checkpointer() -> ocp.Checkpointer:
+    """Each host saves on its own, without waiting for the others."""
+    me = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(
+        primary_host=me, active_processes={me}, barrier_sync_key_prefix=f"host{me}"
+    )
+    handler = ocp.PyTreeCheckpointHandler(use_compression=False, multiprocessing_options=alone)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+
+
+def _pack(members: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    pieces, used = collections.defaultdict(list), collections.Counter[str]()
+    index: dict[str, list[Any]] = {name: [] for name in members}
+    for name, tree in members.items():
+        for path, leaf in trees.leaves(tree):
+            leaf = np.asarray(leaf)
+            index[name].append([path, leaf.dtype.name, used[leaf.dtype.name], leaf.shape])
+            pieces[leaf.dtype.name].append(leaf.ravel())
+            used[leaf.dtype.name] += leaf.size
+    # Orbax refuses an empty array, so each ends with a spare zero.
+    return index, {dtype: np.concatenate([*p, np.zeros(1, dtype)]) for dtype, p in pieces.items()}
+
+
+def _checksum(index: dict[str, Any], arrays: dict[str, Any]) -> int:
+    checksum = zlib.crc32(json.dumps(index).encode())
+    for dtype in sorted(arrays):
+        checksum = zlib.crc32(np.ascontiguousarray(arrays[dtype]), checksum)
+    return checksum
+
+
+class Shelf:
+    """A folder of numbered checkpoints. The newest two that hold a member are kept."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self._indices: dict[Path, dict[str, Any]] = {}
+        self._holding: dict[str, list[Path]] = collections.defaultdict(list)  # oldest first
+        self._open: dict[Path, dict[str, Any]] = {}
+        paths = sorted(self.folder.glob("[0-9]*-*"))
+        self._next = 1 + max((int(path.name.split("-")[0]) for path in paths), default=0)
+        self._own: list[Path] = []
+        for path in paths:
+            try:
+                self._register(path, files.read_json(path / "index.json", _FORMAT))
+            except (InputError, KeyError) as error:
+                _warn_damaged(path, error)
+
+    def names(self) -> list[str]:
+        return [name for name, paths in self._holding.items() if paths]
+
+    def load(self, name: str) -> dict[str, Any] | None:
+        """A member's newest tree that can be read; None if there is none."""
+        for path in reversed(list(self._holding.get(name, ()))):
+            try:
+                arrays = self._arrays(path)
+            except Exception as error:  # Orbax and TensorStore raise many kinds
+                _warn_damaged(path, error)
+                self._forget(path)
+                continue
+            return trees.grow(
+                (keys, arrays[dtype][start : start + int(np.prod(shape))].reshape(shape).copy())
+                for keys, dtype, start, shape in self._indices[path]["members"][name]
+            )
+        return None
+
+    def save(self, members: Mapping[str, dict[str, Any]]) -> None:
+        index, arrays = _pack(members)
+        stored = {"format": _FORMAT, "checksum": _checksum(index, arrays), "members": index}
+        path = self.folder / f"{self._next:06d}-{jax.process_index()}"
+        with uninterrupted():
+            with files.replacing(path) as scratch:
+                scratch.mkdir()
+                (scratch / "index.json").write_text(json.dumps(stored))
+                try:
+                    _checkpointer().save(scratch / "arrays", arrays)
+                except ValueError as error:  # how TensorStore reports a full disk
+                    raise OSError(str(error).split(" [")[0]) from error
+            self._next += 1
+            self._own.append(path)
+            self._register(path, stored)
+            self._prune({old for name in members for old in self._holding[name][:-2]})
+
+    def remove_own(self) -> None:
+        """Delete what this object has saved. Other hosts may still need the rest."""
+        for path in self._own:
+            if path in self._indices:
+                self._forget(path)
+                shutil.rmtree(path, ignore_errors=True)
+
+    def _register(self, path: Path, stored: dict[str, Any]) -> None:
+        for name in stored["members"]:
+            self._holding[name].append(path)
+        self._indices[path] = stored
+
+    def _forget(self, path: Path) -> None:
+        for name in self._indices.pop(path)["members"]:
+            self._holding[name].remove(path)
+
+    def _prune(self, candidates: set[Path]) -> None:
+        for path in candidates:
+            if all(path not in self._holding[name][-2:] for name in self._indices[path]["members"]):
+                self._forget(path)
+                shutil.rmtree(path, ignore_errors=True)
+
+    def _arrays(self, path: Path) -> dict[str, Any]:
+        if path not in self._open:
+            stored = self._indices[path]
+            dtypes = {leaf[1] for leaves in stored["members"].values() for leaf in leaves}
+            as_numpy = {dtype: ocp.RestoreArgs(restore_type=np.ndarray) for dtype in dtypes}
+            arrays = _checkpointer().restore(path / "arrays", restore_args=as_numpy)
+            if _checksum(stored["members"], arrays) != stored["checksum"]:
+                raise ValueError("its checksum differs")
+            self._open = {**dict(list(self._open.items())[-1:]), path: arrays}
+        return self._open[path]
+
+
+def _warn_damaged(path: Path, error: Exception) -> None:
+    name = "/".join(path.parts[-3:])
+    reason = type(error).__name__
+    _log.warning("Checkpoint %s is damaged (%s); falling back to the one before it.", name, reason)
