@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,7 @@ def locate(
     dataset: str,
     folder: Path | None,
     subjects: str | None,
-    names: dict[str, Sequence[str]],
+    names: Mapping[str, Sequence[str]],
     fetch_one: Callable[[str], Path],
 ) -> tuple[tuple[str, ...], Callable[[str], Path]]:
     """The chosen subjects, and a function from a file's name to its path.

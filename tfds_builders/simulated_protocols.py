@@ -37,11 +37,11 @@ _LEFT = State({"C4": 0.35, "CP4": 0.25, "C3": 0.1}, {"C4": -7, "Cz": -3})
 _RIGHT = State({"C3": 0.35, "CP3": 0.25, "C4": 0.1}, {"C3": -7, "Cz": -3})
 _FEET = State({"Cz": 0.4, "C1": 0.2, "C3": -0.1, "C4": -0.1}, {"Cz": -9})
 _FINGER = {
-    "KMI": State({"C3": 0.45, "CP3": 0.3, "C4": 0.1}, {"C3": -9, "Cz": -4}),
-    "VMI": State({"C3": 0.1, "Pz": 0.45, "O1": 0.2, "O2": 0.2}, {"Pz": -9}),
+    "KMI": State({"C3": 0.45, "CP3": 0.3, "C4": 0.1}, {"C3": -12, "Cz": -4}),
+    "VMI": State({"C3": 0.1, "Pz": 0.45, "O1": 0.2, "O2": 0.2}, {"Pz": -12}),
     "NMI": _REST,
-    "ME": State({"C3": 0.6, "CP3": 0.4, "C4": 0.5}, {"C3": -13, "Cz": -13, "C4": -6}, moves=True),
-    "MO": State({"C3": 0.2, "C4": 0.15, "O1": 0.5, "O2": 0.5}, {"O1": 11, "O2": 11}),
+    "ME": State({"C3": 0.6, "CP3": 0.4, "C4": 0.5}, {"C3": -14, "Cz": -15, "C4": -9}, moves=True),
+    "MO": State({"C3": 0.2, "C4": 0.15, "O1": 0.5, "O2": 0.5}, {"O1": 13, "O2": 13}),
 }
 _ARM = {  # the right arm: the elbow lies nearer to the midline than the hand
     "elbow_flexion": State({"C1": 0.45, "Cz": 0.2, "FC3": 0.2}, {"C1": -7, "Cz": -2}),
