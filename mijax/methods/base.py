@@ -21,6 +21,8 @@ Probabilities: TypeAlias = Float[np.ndarray, "trial class"]
 
 # Each method's class name, which is what decoders store, and its module.
 _MODULES = {
+    "BandPower": "spectral",
+    "CSP": "csp",
     "Choose": "choose",
     "Crop": "views",
     "Network": "network",
