@@ -1,0 +1,127 @@
+"""Numbers and sentences, as the terminal and the page both put them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+from mijax.evaluation.outcome import LEAKY, Json
+from mijax.evaluation.statistics import ALPHA
+from mijax.evaluation.variants import RULES
+
+SIMULATED = "Simulated data: these scores say nothing about real people."
+BRIEF = {"precision": "precision", "recall": "recall", "f1": "F1"}
+_SCHEMES = {
+    "runs": "held-out runs",
+    "sessions": "held-out sessions",
+    "chronological": "the later half of the trials",
+    "subjects": "unseen subjects",
+    "trials": "held-out trials, drawn at random",
+    "leave_one_out": "one held-out trial at a time",
+    "shares": "a random share of the trials, as in the paper",
+    "ends": "the first and the last tenth of the subjects, as in the paper",
+}
+_UNPRINTABLE = re.compile("[\u202a-\u202e\u2066-\u2069\u2028\u2029\ufffe\uffff]")
+
+
+def plain(text: object) -> str:
+    """A user's text without the characters that steer a terminal or break a page."""
+    shown = ("\ufffd" if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text))
+    return _UNPRINTABLE.sub("\ufffd", "".join(shown))
+
+
+def short(text: object, most: int = 24) -> str:
+    """For an axis or a column. Names tend to differ at their ends, so the middle goes."""
+    text = plain(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 + 1 - most :]}"
+
+
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{100 * value:.1f}"
+
+
+def points(value: float) -> str:
+    return f"{100 * value:+.1f}"
+
+
+def span(interval: Sequence[float] | None) -> str:
+    return " to ".join(map(percent, interval)) if interval else "-"
+
+
+def decimal(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"
+
+
+def p_value(p: float | None) -> str:
+    return "-" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def title(method: str) -> str:
+    """A leaky score is marked wherever it appears."""
+    return f"{method.removesuffix(LEAKY)} (LEAKY)" if method.endswith(LEAKY) else method
+
+
+def subtitle(results: Json) -> str:
+    dataset = ", ".join(filter(None, results["dataset"].values()))
+    schemes = " or ".join(dict.fromkeys(_SCHEMES.get(s, s) for s in results["schemes"].values()))
+    size = f"{count(len(results['subjects']), 'subject')}, {len(results['classes'])} classes"
+    return f"{dataset}: {size}" + (f", tested on {schemes}" if schemes else "")
+
+
+def failure(member: Json) -> str:
+    place = f"{member['method']}, subject {member['subject']}, fold {member['fold']}"
+    return f"{place}, {member['part']}" if member["part"] else place
+
+
+def cautions(results: Json) -> list[str]:
+    """What changes the meaning of the scores."""
+    found = [SIMULATED] if results["simulated"] else []
+    methods = results["methods"]
+    if results["shuffled_labels"]:
+        found.append("The labels were shuffled (split.shuffle_labels): scores should be at chance.")
+    if adapting := [name for name, method in methods.items() if method["adapting"]]:
+        found.append(
+            f"Adaptation is on for {', '.join(adapting)}: each prediction also draws on the "
+            "subject's earlier test trials, without their labels."
+        )
+    found += [
+        f"{title(name)} scores {percent(method['accuracy'])} % with pieces of one trial on both "
+        f"sides of the split. The trial-wise score is {percent(method['trialwise_accuracy'])} %."
+        for name, method in methods.items()
+        if method["leaky"]
+    ]
+    if len({method["trials"] for method in methods.values() if not method["leaky"]}) > 1:
+        found.append("The methods were not all tested on the same trials.")
+    return found
+
+
+def beats_chance(own: Json, tries: int = 1) -> bool:
+    """Of one subject and method. The more methods are tried, the higher the bar (Bonferroni)."""
+    return own["p_above_chance"] is not None and own["p_above_chance"] * tries <= ALPHA
+
+
+def status(control: Json) -> str:
+    return "FLAG" if control["flagged"] else "ok" if control["supported"] else "n/a"
+
+
+def variants_title(names: Collection[str]) -> str:
+    return "Combination rule" if set(names) <= set(RULES) else "Read-out"
+
+
+def variant(own: Json | None) -> str:
+    if own is None:
+        return "-"
+    spread = f" ± {percent(own['sd'])}" if len(own["subjects"]) > 1 else ""
+    return f"{percent(own['accuracy'])}{spread}, F1 {percent(own['f1'])}"
+
+
+def permutation(method: str, test: Json) -> str:
+    mean = sum(test["accuracies"]) / test["draws"]
+    return (
+        f"{method}, retrained on shuffled labels {count(test['draws'], 'time')}: {percent(mean)} % "
+        f"on average, so p = {test['p']:.3g} (these draws allow no less than "
+        f"{1 / (1 + test['draws']):.3g})."
+    )
