@@ -5,6 +5,7 @@ import dataclasses
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 from tfds_builders import channels, folders, quality, readers
@@ -22,7 +23,7 @@ _NOT_A_CLASS = (
 
 @dataclasses.dataclass
 class _Summary:
-    """One recording, without its signal. An unreadable file has no rate, and its reason as a problem."""
+    """A recording without its signal. An unreadable file has no rate, and one problem: why."""
 
     path: str
     subject: str
@@ -71,7 +72,8 @@ def _summarise(
     problems = [*recording.notes, *_late_markers(recording)]
     if (first := first_with.setdefault(quality.digest(recording), summary.path)) != summary.path:
         problems.append(
-            f"The same recording is present twice: this is a duplicate of {first}. Remove 1 of the 2."
+            f"The same recording is present twice: this is a duplicate of {first}. Remove 1 of "
+            "the 2."
         )
     return dataclasses.replace(
         summary,
@@ -95,8 +97,8 @@ def _late_markers(recording: Recording) -> list[str]:
     if not late:
         return []
     return [
-        f"{len(late)} marker(s) are within {_TRIAL_SECONDS} s of the end: {listing(dict.fromkeys(late))}. "
-        "Trials that overrun it are dropped and counted when cut."
+        f"{len(late)} marker(s) are within {_TRIAL_SECONDS} s of the end: "
+        f"{listing(dict.fromkeys(late))}. Trials that overrun it are dropped and counted when cut."
     ]
 
 
@@ -112,8 +114,8 @@ def _compare(summaries: list[_Summary]) -> None:
             )
         if lacking := [name for name in everywhere if name not in summary.channels]:
             summary.problems.append(
-                f"It lacks {len(lacking)} channel(s) that other recordings have: {listing(lacking)}. "
-                "Training can use only those that all have."
+                f"It lacks {len(lacking)} channel(s) that other recordings have: "
+                f"{listing(lacking)}. Training can use only those that all have."
             )
 
 
@@ -137,7 +139,7 @@ def _describe(summary: _Summary, before: _Summary | None) -> list[str]:
         if before and before.channels == summary.channels
         else ", ".join(summary.channels)
     )
-    markers = ", ".join(f"{name} ({count})" for name, count in summary.events.items())
+    markers = ", ".join(f"{name[:60]} ({count})" for name, count in summary.events.items())
     return [
         *lines,
         f"  {summary.rate:g} Hz, {summary.seconds:.1f} s",
@@ -182,14 +184,17 @@ def _suggest(
     flags = [
         f"--config.data.{key}={shlex.quote(str(value))}" for key, value in keys.items() if value
     ]
-    advice = (
-        "To train, keep the markers that are cues, and name each one's class after its '=':"
-        if chosen
-        else "Training needs markers of two classes: add a table NAME_events.tsv (onset, trial_type) beside each file, then:"
-    )
+    advice = "To train, keep the markers that are cues, and name each one's class after its '=':"
+    if not chosen:
+        advice = (
+            "Training needs markers of two classes. Add a table NAME_events.tsv "
+            "(onset, trial_type) beside each file, then:"
+        )
     return [advice, "", "  " + " ".join(["mijax train --config=baselines:recordings", *flags])]
 
 
 def _printable(line: str) -> str:
     """Names come from files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.encode(encoding, "backslashreplace").decode(encoding)

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -66,8 +67,14 @@ def participants(path: str | Path) -> dict[str, dict[str, str]]:
         values = {
             column: "" if cell.lower() in ("n/a", "#n/a") else cell for column, cell in row.items()
         }
+        if not name:
+            raise InputError(
+                f"Line {line} of {table} names no participant. Name one, or remove it."
+            )
         if found.setdefault(subject, values) != values:
             raise InputError(f"Line {line} of {table} lists {name!r} a second time. Keep one row.")
+    for note in text.encoding_notes(table, (c for row in found.values() for c in row.values())):
+        logging.getLogger(__name__).warning(note)
     return found
 
 
@@ -117,7 +124,7 @@ def _is_recording(file: Path) -> bool:
         return True
     try:
         first = "".join(itertools.islice(filter(str.strip, text.lines(file)), 1))
-    except (OSError, UnicodeError):
+    except (OSError, ValueError):
         return suffix != ".txt"  # reading it will say what is wrong
     if suffix == ".txt":
         return "openbci" in first.lower() and first.lstrip().startswith("%")

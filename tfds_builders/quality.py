@@ -9,7 +9,7 @@ from tfds_builders.recording import Recording
 from tfds_builders.text import listing
 
 PLAUSIBLE = (0.5, 5000.0)  # microvolts: the range of `amplitude` for a scalp electrode
-_CLIPPED_SAMPLES = 5  # in a row at a channel's extreme; a smooth peak is shorter
+_DIGEST_BITS = 64
 
 
 def problems(recording: Recording) -> list[str]:
@@ -30,10 +30,24 @@ def amplitude(channel: Float[np.ndarray, " time"], rate: float) -> float:
 
 
 def digest(recording: Recording) -> str:
-    """Equal for equal EEG samples, whatever the channels' names and order or the markers."""
-    rows = (row for row, kind in zip(recording.signal, recording.kinds) if kind == "eeg")
-    hashes = sorted(hashlib.sha256(np.nan_to_num(row) + np.float32(0)).digest() for row in rows)
-    return hashlib.sha256(b"".join(hashes)).hexdigest()
+    """Equal for the same EEG, whatever its format, unit, markers, channel names and order.
+
+    Formats round differently, so this takes one bit from the phase at each of 64 frequencies in
+    4-30 Hz. Rounding seldom flips one, and another recording agrees with each only by chance.
+    """
+    rows = [row for row, kind in zip(recording.signal, recording.kinds) if kind == "eeg"]
+    length = recording.signal.shape[1]
+    frequencies = np.fft.rfftfreq(length, 1 / recording.rate)
+    band = np.flatnonzero((frequencies >= 4) & (frequencies <= 30))
+    if len(band) < 4 * _DIGEST_BITS:  # too short for that: compare the samples themselves
+        parts = sorted((np.nan_to_num(row) + np.float32(0)).tobytes() for row in rows)
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+    chosen, taper = band[:: len(band) // _DIGEST_BITS][:_DIGEST_BITS], np.hanning(length)
+    total = np.zeros(_DIGEST_BITS, complex)
+    for row in rows:
+        steps = np.nan_to_num(np.diff(row, prepend=row[0]))
+        total += np.fft.rfft(steps * taper)[chosen] ** 2  # squares survive an average reference
+    return f"{length}-{np.packbits(total.real > 0).tobytes().hex()}"
 
 
 def _flat(recording: Recording) -> str | None:
@@ -52,29 +66,30 @@ def _missing(recording: Recording) -> str | None:
     names = [name for name, row in zip(recording.channels, missing) if row.any()]
     stretches = np.count_nonzero(np.diff(times, prepend=False) & times)
     return (
-        f"{stretches} stretch(es) of NaN, {times.sum()} samples in all, in {len(names)} channel(s): "
-        f"{listing(names)}. Kept as NaN; trials that touch them are dropped and counted when cut."
+        f"{stretches} stretch(es) of NaN, {times.sum()} samples in all, in {len(names)} "
+        f"channel(s): {listing(names)}. Kept as NaN; trials that touch them are dropped and "
+        "counted when cut."
     )
 
 
 def _clipped(recording: Recording) -> str | None:
-    counts = {}
-    for name, row in zip(recording.channels, recording.signal):
-        low, high = np.fmin.reduce(row), np.fmax.reduce(row)
-        if low < high:
-            at_limit = np.flatnonzero((row == low) | (row == high))
-            if len(at_limit) < _CLIPPED_SAMPLES:
-                continue
-            span = _CLIPPED_SAMPLES - 1
-            held = (at_limit[span:] - at_limit[:-span] == span).any()
-            if held or len(at_limit) > max(20, 0.005 * len(row)):
-                counts[name] = len(at_limit)
+    rows = zip(recording.channels, recording.signal)
+    counts = {name: count for name, row in rows if (count := _at_top(row) + _at_top(-row))}
     if not counts:
         return None
     return (
         f"{sum(counts.values())} clipped samples in {len(counts)} channel(s): {listing(counts)}. "
         "Kept as they are."
     )
+
+
+def _at_top(channel: Float[np.ndarray, " time"]) -> int:
+    """The samples at the maximum, if they pile up there; in a natural peak they thin out."""
+    top = np.fmax.reduce(channel)
+    count, lower = np.count_nonzero(channel == top), channel[channel < top]
+    if count < 10 or len(lower) == 0:
+        return 0
+    return int(count) if count > 4 * np.count_nonzero(lower == lower.max()) else 0
 
 
 def _implausible(recording: Recording) -> str | None:

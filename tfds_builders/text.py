@@ -46,15 +46,19 @@ def encoding(path: Path) -> str:
         for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
             if high_bytes.count(0) > len(start) / 4:
                 return name
-        for name in ("utf-8-sig", _LEGACY[0]):
-            file.seek(0)
-            try:
-                for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), name):
-                    pass
-            except UnicodeDecodeError:
-                continue
-            return name
-    return _LEGACY[1]
+        file.seek(0)
+        blocks = codecs.iterdecode(
+            iter(lambda: file.read(1 << 20), b""), "utf-8", "surrogateescape"
+        )
+        foreign = "".join(
+            re.sub("[\0-\x7f]+", "", block) for block in blocks if not block.isascii()
+        )
+    stray = bytes(ord(c) - 0xDC00 for c in foreign if "\udc80" <= c <= "\udcff")
+    if not stray:
+        return "utf-8"
+    if len(foreign) > 2 * len(stray):
+        raise InputError(f"{path.name} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    return "latin-1" if "\ufffd" in stray.decode("cp1252", "replace") else "cp1252"
 
 
 def encoding_notes(path: Path, names: Iterable[str]) -> list[str]:
@@ -77,7 +81,7 @@ def lines(path: Path) -> Iterator[str]:
 def clean(cell: str) -> str:
     """Without padding or invisible characters, and with accents composed."""
     return unicodedata.normalize(
-        "NFC", re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
+        "NFC", re.sub("[\0\u200b\ufeff]", "", cell).replace("\xa0", " ").strip()
     )
 
 
@@ -95,9 +99,7 @@ def rows(path: Path) -> Iterator[Row]:
     line = 0
     try:
         for cells in reader:
-            if any(cell.count("\n") > 1 or cell.endswith("\n") for cell in cells[-1:]) or (
-                reader.line_num > line + 2
-            ):
+            if reader.line_num > line + 1 and not _is_wrapped_cell(cells):
                 raise csv.Error("a quotation mark is not closed")
             line = reader.line_num
             if any(map(str.strip, cells)):
@@ -106,6 +108,18 @@ def rows(path: Path) -> Iterator[Row]:
         raise InputError(
             f"Line {line + 1} of {path.name} is not a row of a table ({error}). Correct it."
         ) from error
+
+
+def _is_wrapped_cell(cells: list[str]) -> bool:
+    """A quoted cell may hold a line break; a stray quotation mark swallows whole rows."""
+    wrapped = [cell for cell in cells if "\n" in cell]
+    return not any(re.search(r"\n\s*[-+]?[\d.]+\s*[,;\t|]", cell) for cell in wrapped)
+
+
+def is_comment(row: Row) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a cell, not a comment."""
+    first = row.cells[0].strip()
+    return first.startswith("#") and not re.fullmatch(r"#(#+|N/?[AV]|[A-Z/0]+[!?])", first)
 
 
 def records(path: Path, required: Collection[str]) -> list[tuple[int, dict[str, str]]]:
@@ -122,7 +136,7 @@ def records(path: Path, required: Collection[str]) -> list[tuple[int, dict[str, 
     found = []
     for row in table:
         cells = [clean(cell) for cell in fitted(row, width, 1, path)]
-        if cells != names[:width] and not cells[0].startswith("#"):
+        if cells != names[:width] and not is_comment(row):
             found.append((row.line, {name: cell for name, cell in zip(names, cells) if name}))
     return found
 
@@ -167,8 +181,8 @@ class Numbers:
             mark = "," if "," in joined else "."
             line, cell = next((n, cell) for n, cell in zip(at, cells) if mark in cell)
             raise InputError(
-                f"{self._name} has both points and commas in its numbers ({cell!r} on line {line}). "
-                "Save it with one decimal mark and no thousands separators."
+                f"{self._name} has both points and commas in its numbers ({cell!r} on line "
+                f"{line}). Save it with one decimal mark and no thousands separators."
             )
         if "," in joined and not self._decimal_comma:
             for line, cell in zip(at, cells):
@@ -198,6 +212,6 @@ class Numbers:
             return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
         except ValueError:
             raise InputError(
-                f"Line {line} of {self._name} has {cell[:40]!r} in column {column!r}, where a number "
-                "belongs. Correct it; markers go in a column named 'marker'."
+                f"Line {line} of {self._name} has {cell[:40]!r} in column {column!r}, where a "
+                "number belongs. Correct it; markers go in a column named 'marker'."
             ) from None

@@ -39,8 +39,8 @@ def load(path: Path, rate: float | None) -> Contents:
             found[role] = np.asarray(variables[fitting[0]])
     if "X" not in found or found["X"].dtype.kind not in "fiu":
         raise InputError(
-            f"It has no trials, only {listing(variables) or 'nothing'}. Save X [trial, channel, time] "
-            "with y (labels), rate and channels (names)."
+            f"It has no trials, only {listing(variables) or 'nothing'}. Save X [trial, channel, "
+            "time] with y (labels), rate and channels (names)."
         )
     rate = float(found["rate"].item()) if "rate" in found else rate
     if rate is None:
@@ -103,8 +103,8 @@ def _oriented(
         return data.transpose(fitting[0])
     fault = "fit its axes in more than one way" if fitting else "do not fit its axes"
     raise InputError(
-        f"X has the shape {data.shape}; {labels} labels and {names} channel names {fault}. "
-        "Save X as [trial, channel, time] in an NPZ file, with a label a trial and a name a channel."
+        f"X has the shape {data.shape}; {labels} labels and {names} channel names {fault}. Save X "
+        "as [trial, channel, time] in an NPZ file, with a label a trial and a name a channel."
     )
 
 
@@ -136,8 +136,8 @@ def _npz(path: Path) -> dict[str, Any]:
                 limits.check_bytes(math.prod(shape) * max(dtype.itemsize, 8))
                 if dtype.hasobject:
                     raise InputError(
-                        f"Its array {name!r} holds pickled Python objects, which are unsafe to load. "
-                        "Save it as numbers or with .astype(str)."
+                        f"Its array {name!r} holds pickled Python objects, which are unsafe to "
+                        "load. Save it as numbers or with .astype(str)."
                     )
                 file.seek(0)
                 arrays[name] = form.read_array(file)

@@ -36,7 +36,7 @@ def load(path: Path, rate: float | None) -> Contents:
         channel.type = "" if channel.scale else "misc"
     contents.notes += notes + text.encoding_notes(path, [name for name, _, _ in described])
     if markers:
-        contents.events = _events(markers, contents.rate)
+        contents.events = _events(markers, contents.rate, contents.notes)
         contents.notes += text.encoding_notes(markers, [event.name for event in contents.events])
     return contents
 
@@ -51,6 +51,7 @@ def _sections(path: Path) -> _Sections:
     section: dict[str, str] = {}
     for line in map(text.clean, text.lines(path)):
         key, equals, value = (part.strip() for part in line.partition("="))
+        value = re.sub(r'^"(.*)"$', r"\1", value)
         if line.lower() == "[comment]":
             break
         if line.startswith("["):
@@ -69,7 +70,7 @@ def _sections(path: Path) -> _Sections:
 
 
 def _named(header: _Sections, key: str) -> str:
-    return PureWindowsPath(header["common infos"].get(key, "").strip('"')).name
+    return PureWindowsPath(header["common infos"].get(key, "")).name
 
 
 def _parts(path: Path, header: _Sections, notes: list[str]) -> tuple[Path | None, Path | None]:
@@ -81,7 +82,8 @@ def _parts(path: Path, header: _Sections, notes: list[str]) -> tuple[Path | None
         namesake = sidecars.beside(path, path.stem + (Path(name).suffix or ending))
         if name and namesake and not (named and named.samefile(namesake)):
             notes.append(
-                f"The header names {name!r}. The 1 file of its own name, {namesake.name!r}, was read."
+                f"The header names {name!r}. The 1 file of its own name, {namesake.name!r}, was "
+                "read."
             )
         elif name and not named:
             notes.append(
@@ -104,7 +106,8 @@ def _channels(header: _Sections) -> list[tuple[str, float, str]]:
         name, _, step, unit, *_ = (part.strip() for part in f"{lines[f'ch{i + 1}']},,,".split(","))
         if not re.fullmatch(r"([-+]?\d*\.?\d+([eE][-+]?\d+)?)?", step) or unit[:1].isdigit():
             raise InputError(
-                f"The resolution of channel {name!r} is not a number with a decimal point. Correct its line."
+                f"The resolution of channel {name!r} is not a number with a decimal point. "
+                "Correct its line."
             )
         described.append((name.replace(r"\1", ","), float(step or 1), unit or "uV"))
     return described
@@ -156,13 +159,19 @@ def _plain_header(header: _Sections, data: Path, steps: list[float]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _events(path: Path, rate: float) -> list[Event]:
-    events = []
-    for key, line in _sections(path).get("marker infos", {}).items():
+def _events(path: Path, rate: float, notes: list[str]) -> list[Event]:
+    events, lines = [], _sections(path).get("marker infos", {})
+    highest = max((int(key[2:]) for key in lines if key[2:].isdigit()), default=0)
+    if highest > len(lines):
+        notes.append(
+            f"{path.name} skips {highest - len(lines)} marker number(s). The rest were read."
+        )
+    for key, line in lines.items():
         kind, name, position, size, *rest = (part.strip() for part in f"{line},,,".split(","))
         if not position.isdigit() or not (size or "0").isdigit() or len(rest) < 3:
             raise InputError(
-                f"The marker {key}={line[:40]!r} of {path.name} lacks its position or size. Correct the line."
+                f"The marker {key}={line[:40]!r} of {path.name} lacks its position or size. "
+                "Correct the line."
             )
         duration = int(size) / rate if size and int(size) > 1 else 0.0
         events.append(

@@ -36,6 +36,7 @@ def load(path: Path, rate: float | None) -> Contents:
     with from_mne.heeding_warnings() as notes:
         raw = mne.io.read_raw_cnt(
             path,
+            header="new",  # "auto" takes any channel with a name of five letters for a bad one
             data_format="int16" if width == 2 else "int32",
             # A count just short of the room is right: some files have other data after the signal.
             recompute_n_samples=not 0.9 * samples <= stated <= samples,

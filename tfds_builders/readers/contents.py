@@ -15,7 +15,7 @@ from tfds_builders.text import clean, listing
 
 _KINDS = {"eeg": "eeg", "eog": "eog", "heog": "eog", "veog": "eog", "emg": "emg"}
 _TRIGGERS = ("stim", "trig", "trigger", "marker", "markers")
-_BOUNDARIES = ("boundary", "bad boundary", "edge boundary", "bad_acq_skip", "new segment/")
+_BOUNDARIES = ("boundary", "bad boundary", "edge boundary", "bad_acq_skip")
 
 
 @dataclasses.dataclass
@@ -49,21 +49,18 @@ def assemble(contents: Contents, given_scale: float | None = None) -> Recording:
     names = _names(kept, notes)
     signal = _microvolts(kept, kinds, rate, given_scale, notes)
     events = contents.events + _trigger_events(contents, notes)
-    edges = [
-        event
-        for event in events
-        if event.name.lower().startswith(_BOUNDARIES[-1]) or event.name.lower() in _BOUNDARIES
-    ]
+    edges = list(filter(_is_boundary, events))
     cuts = {*contents.breaks, *(round(event.onset * rate) for event in edges)}
     breaks = sorted(int(cut) for cut in cuts if 0 < cut < samples)
     if pauses := len(set(breaks) - set(contents.breaks)):
         notes.append(
             f"{pauses} boundary marker(s). The pieces between them are treated separately."
         )
-    events = _once_each([event for event in events if event not in edges], rate, notes)
+    events = _once_each([event for event in events if not _is_boundary(event)], rate, notes)
     if bad := [name for name, channel in zip(names, kept) if channel.bad]:
         notes.append(
-            f"{len(bad)} channel(s) are marked bad: {listing(bad)}. Kept; prep.channels can leave them out."
+            f"{len(bad)} channel(s) are marked bad: {listing(bad)}. Kept; prep.channels can leave "
+            "them out."
         )
     recording = Recording(signal, rate, names, kinds, tuple(events), breaks=tuple(breaks))
     return dataclasses.replace(recording, notes=(*notes, *quality.problems(recording)))
@@ -100,6 +97,10 @@ def is_trigger(channel: Channel) -> bool:
     return channel.type in _TRIGGERS or channels.is_trigger(channel.label)
 
 
+def _is_boundary(event: Event) -> bool:
+    return event.name.lower() in _BOUNDARIES or event.name.startswith("New Segment/")
+
+
 def _kind(channel: Channel) -> str | None:
     """Many programs call every channel EEG, so that type does not outweigh a name like ECG."""
     by_name = channels.kind(channel.label)
@@ -123,7 +124,8 @@ def _signals(found: list[Channel], notes: list[str]) -> tuple[list[Channel], tup
         )
     if others := [c.label for c, kind in zip(found, kinds) if not kind and not is_trigger(c)]:
         notes.append(
-            f"{len(others)} channel(s) are not EEG, EOG or EMG by name or type, and were left out: {listing(others)}."
+            f"{len(others)} channel(s) are not EEG, EOG or EMG by name or type, and were left "
+            f"out: {listing(others)}."
         )
     return [channel for channel, kind in zip(found, kinds) if kind], tuple(filter(None, kinds))
 
@@ -153,10 +155,8 @@ def _microvolts(
     sizes = [
         quality.amplitude(c.values, rate) if kind == "eeg" else 0.0 for c, kind in zip(kept, kinds)
     ]
-    scales, remarks = units.settle(
-        np.array(sizes), np.array([c.scale or np.nan for c in kept]), given
-    )
-    notes += remarks
+    stated = np.array([channel.scale or np.nan for channel in kept])
+    scales = units.settle(np.array(sizes), stated, given, notes)
     signal = np.empty((len(kept), len(kept[0].values)), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
         for row, channel, scale in zip(signal, kept, scales):
@@ -173,7 +173,8 @@ def _trigger_events(contents: Contents, notes: list[str]) -> list[Event]:
         codes = np.round(np.nan_to_num(channel.values, posinf=0, neginf=0))
         if np.count_nonzero(np.diff(codes)) > max(len(codes) / 4, 20):
             notes.append(
-                f"1 trigger channel, {channel.label!r}, changes all the time. No markers were taken from it."
+                f"1 trigger channel, {channel.label!r}, changes all the time. No markers were "
+                "taken from it."
             )
             continue
         found = changes(codes, contents.rate, idle=0)
@@ -188,6 +189,7 @@ def _once_each(events: Iterable[Event], rate: float, notes: list[str]) -> list[E
     unique = {(round(event.onset * rate), event.name): event for event in reversed(events)}
     if len(unique) < len(events):
         notes.append(
-            f"{len(events) - len(unique)} marker(s) repeat another at the same sample. Counted once."
+            f"{len(events) - len(unique)} marker(s) repeat another at the same sample. Counted "
+            "once."
         )
     return sorted(unique.values())

@@ -82,7 +82,8 @@ def _samples(
         limits.check_complete(file.stat().st_size, promised)
         if file.stat().st_size > promised:
             raise InputError(
-                f"{file.name} is larger than this dataset says, so it belongs to another. Save both again."
+                f"{file.name} is larger than this dataset says, so it belongs to another. Save "
+                "both again."
             )
         return np.fromfile(file, "<f4").reshape(-1, count).T
     if np.squeeze(data).shape != tuple(n for n in (count, length, trials) if n > 1):

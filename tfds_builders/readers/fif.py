@@ -20,7 +20,7 @@ def load(path: Path, rate: float | None) -> Contents:
         if _holds_epochs(path):
             contents = from_mne.epochs_contents(mne.read_epochs(path, preload=False))
         else:
-            contents = from_mne.raw_contents(mne.io.read_raw_fif(path))
+            contents = from_mne.raw_contents(mne.io.read_raw_fif(path, on_split_missing="warn"))
     contents.notes += notes
     return contents
 

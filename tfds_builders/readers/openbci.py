@@ -34,14 +34,15 @@ def load(path: Path, rate: float | None) -> Contents:
         rate = float(stated[1])
     if rate is None:
         raise InputError(
-            "It lacks its '%Sample Rate' line. Give the rate in Hz with data.rate (train) or --rate."
+            "It lacks its '%Sample Rate' line. Give the rate in Hz with data.rate (train) or "
+            "--rate."
         )
     if header[0].startswith("%"):
         header = _old_header(comments, len(first.cells))
     used = {
         i: _label(name)
         for i, name in enumerate(header)
-        if i == 0 or channels.is_trigger(name) or channels.kind(_label(name))
+        if i == 0 or channels.is_trigger(name) or _is_signal(name)
     }
     text.check_unique(list(used.values()), path)
     numbers, blocks, samples = text.Numbers(path), [], 0
@@ -59,9 +60,19 @@ def load(path: Path, rate: float | None) -> Contents:
     contents = Contents(found, rate, breaks=_lost_packets(counter))
     if contents.breaks:
         contents.notes.append(
-            f"The sample counter jumps {len(contents.breaks)} time(s), so packets were lost. The pieces between are treated separately."
+            f"The sample counter jumps {len(contents.breaks)} time(s), so packets were lost. The "
+            "pieces between are treated separately."
         )
     return contents
+
+
+def _is_signal(name: str) -> bool:
+    """By the GUI's name for it, or one that the user gave the column."""
+    return bool(
+        re.fullmatch(r"CH\d+", _label(name))
+        or channels.says_eeg(name)
+        or channels.kind(name) in ("eog", "emg")
+    )
 
 
 def _label(name: str) -> str:

@@ -1,7 +1,9 @@
 """BIDS-style tables beside a recording: NAME_events.tsv and NAME_channels.tsv."""
 
 import dataclasses
+import os
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +28,16 @@ def stem(path: Path) -> str:
 
 def beside(path: Path, *names: str) -> Path | None:
     """The first of `names` in the folder of `path`, in any letter case."""
+    files = {_folded(name): name for name in sorted(os.listdir(path.parent))}  # noqa: PTH208
     for name in names:
-        if (path.parent / name).is_file():
-            return path.parent / name
-    files = {text.clean(file.name).lower(): file for file in sorted(path.parent.iterdir())}
-    return next(filter(None, (files.get(text.clean(name).lower()) for name in names)), None)
+        if _folded(name) in files:
+            exact = path.parent / name
+            return exact if exact.exists() else path.parent / files[_folded(name)]
+    return None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def find(path: Path, kind: str) -> Path | None:
@@ -68,7 +75,8 @@ def apply(contents: Contents, path: Path) -> Contents:
     if (table := find(path, "events")) and (events := _events(table, contents.notes)):
         if len(contents.events) > len(events):
             contents.notes.append(
-                f"The {len(events)} marker(s) of {table.name} replace the file's own {len(contents.events)}."
+                f"The {len(events)} marker(s) of {table.name} replace the file's own "
+                f"{len(contents.events)}."
             )
         events = _on_clock(events, contents, table)
         return dataclasses.replace(contents, events=events, use_triggers=False)
@@ -96,6 +104,7 @@ def _describe_channels(contents: Contents, table: Path) -> None:
 def _events(table: Path, notes: list[str]) -> list[Event]:
     rows = _rows(table, _ONSETS)
     if not rows:
+        notes.append(f"{table.name} has 0 rows. The file's own markers were used.")
         return []
     at, numbers = [line for line, _ in rows], text.Numbers(table)
     onsets, durations = (
@@ -136,7 +145,8 @@ def _on_clock(events: list[Event], contents: Contents, table: Path) -> list[Even
     if abs(start) > 1.5 / contents.rate and min(relative, absolute) > 0:
         origin = "the first sample" if relative >= absolute else "time 0"
         contents.notes.append(
-            f"Its time starts at {start:g} s. The {len(events)} onsets of {table.name} were counted from {origin}."
+            f"Its time starts at {start:g} s. The {len(events)} onsets of {table.name} were "
+            f"counted from {origin}."
         )
     events, notes = timing.place(events, clock, contents.rate)
     contents.notes += notes

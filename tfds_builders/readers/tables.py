@@ -26,6 +26,7 @@ _GIVE_RATE = "give the rate in Hz with data.rate (train) or --rate"
 class _Column(NamedTuple):
     name: str
     unit: str
+    numeric: bool = True
 
 
 def load(path: Path, rate: float | None) -> Contents:
@@ -38,29 +39,25 @@ def load(path: Path, rate: float | None) -> Contents:
         )
     columns, rows = _header(path)
     keys = [text.key(column.name) for column in columns]
-    time = next((keys.index(name) for name in _TIME_NAMES if name in keys), None)
+    times = [i for i, key in enumerate(keys) if key in _TIME_NAMES and columns[i].numeric]
+    time = min(times, key=lambda i: _TIME_NAMES.index(keys[i]), default=None)
     marked = [i for i, key in enumerate(keys) if key in _MARKER_NAMES]
     marked = marked or [i for i, column in enumerate(columns) if channels.is_trigger(column.name)]
-    signals = [i for i, column in enumerate(columns) if channels.kind(column.name) and i != time]
-    used = signals if time is None else [*signals, time]
-    read = [i for i, key in enumerate(keys) if i in used or i in marked or key in _TIME_NAMES]
-    text.check_unique([channels.canonical(columns[i].name) for i in read], path)
+    used = [i for i, column in enumerate(columns) if _is_signal(column) or i == time]
+    text.check_unique([channels.canonical(columns[i].name) for i in {*used, *marked, *times}], path)
     values, words, lines = _body(path, rows, columns, used, marked)
+    unread = np.zeros(len(lines), np.float32)
     found = [
-        Channel(
-            column.name,
-            values.get(i, np.zeros(len(lines), np.float32)),
-            units.scale_of(column.unit),
-        )
-        for i, column in enumerate(columns)
-        if column.name and i != time and i not in marked
+        Channel(name, values.get(i, unread), units.scale_of(unit), "" if i in values else "other")
+        for i, (name, unit, _) in enumerate(columns)
+        if name and i != time and i not in marked
     ]
     contents = Contents(found, rate or 0.0, use_triggers=False)
     if time is not None:
         _set_timing(contents, values[time], columns[time], lines)
     elif rate is None:
         raise InputError(
-            f"It has no 'time' column, so its rate is unknown. Add one in seconds, or {_GIVE_RATE}."
+            f"It has no 'time' column in seconds, so its rate is unknown. Add one, or {_GIVE_RATE}."
         )
     for i in marked:
         contents.events += _events(words[i], contents.rate)
@@ -70,7 +67,7 @@ def load(path: Path, rate: float | None) -> Contents:
 
 
 def _header(path: Path) -> tuple[list[_Column], Iterator[text.Row]]:
-    """The header is the last row of words before the numbers start; a row of units may follow it."""
+    """The header is the last row of words before the numbers; a row of units may follow it."""
     rows = text.rows(path)
     start = list(itertools.islice(rows, 200))
     numeric = [sum(map(text.is_number, row.cells)) for row in start]
@@ -87,27 +84,36 @@ def _header(path: Path) -> tuple[list[_Column], Iterator[text.Row]]:
         )
     cells = [text.clean(cell) for cell in start[words[-1]].cells]
     columns = [_column(cell) for cell in cells]
-    if len(words) > 1 and any(units.scale_of(cell.strip("()[]")) for cell in cells):
+    if len(words) > 1 and any(_is_unit(cell.strip("()[]")) for cell in cells):
         names = [_column(text.clean(cell)).name for cell in start[words[-2]].cells]
         columns = [
             _Column(name, unit.strip("()[]"))
             for name, unit in zip(names, cells + [""] * len(names))
         ]
     limits.check_size(sum(bool(column.name) for column in columns), 1)
-    return columns, itertools.chain(start[words[-1] + 1 :], rows)
+    body = start[words[-1] + 1 :]
+    counting = {i for row in body for i, cell in enumerate(row.cells) if text.is_number(cell)}
+    columns = [column._replace(numeric=i in counting) for i, column in enumerate(columns)]
+    return columns, itertools.chain(body, rows)
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(units.scale_of(cell)) or cell in ("-", "s", "ms")
+
+
+def _is_signal(column: _Column) -> bool:
+    return bool(channels.kind(column.name)) and (column.numeric or channels.says_eeg(column.name))
 
 
 def _column(cell: str) -> _Column:
     """`C3 (uV)`, `C3 [mV]` and `time_ms` carry their units."""
     cell = cell.lstrip("#% ") or cell
     found = re.fullmatch(r"(.+?)\s*[(\[_ /]\s*(\w+)\s*[)\]]?", cell)
-    if found and (
-        units.scale_of(found[2])
-        or (found[2].lower() in _SECONDS and text.key(found[1]) in _TIME_NAMES)
-    ):
-        if not re.fullmatch(r"EOG[ _]V", cell, re.IGNORECASE):  # vertical, not volts
-            return _Column(found[1], found[2])
-    return _Column(cell, "")
+    if not found or re.fullmatch("EOG[ _]V", cell, re.IGNORECASE):  # vertical, not volts
+        return _Column(cell, "")
+    name, unit = found.groups()
+    is_time = text.key(name) in _TIME_NAMES and unit.lower() in _SECONDS
+    return _Column(name, unit) if is_time or units.scale_of(unit) else _Column(cell, "")
 
 
 def _body(
@@ -118,9 +124,7 @@ def _body(
     blocks: dict[int, list[np.ndarray]] = {i: [] for i in used}
     words: dict[int, list[str]] = {i: [] for i in marked}
     needed = max(used, default=0) + 1
-    rows = (
-        row for row in rows if not row.cells[0].startswith("#") or row.cells[0].upper() == "#N/A"
-    )
+    rows = itertools.filterfalse(text.is_comment, rows)
     while block := list(itertools.islice(rows, _BLOCK)):
         at = [row.line for row in block]
         cells = list(zip(*(text.fitted(row, len(columns), needed, path) for row in block)))
@@ -152,14 +156,15 @@ def _set_timing(
         )
     if len(times) > 1 and np.median(np.diff(times)) > 1.01 / _LOWEST_RATE and not contents.rate:
         raise InputError(
-            f"Its column {column.name!r} rises by {np.median(np.diff(times)):g} a row, so it is not in "
-            f"seconds. Name it 'time (ms)' if it is in milliseconds, or {_GIVE_RATE}."
+            f"Its column {column.name!r} rises by {np.median(np.diff(times)):g} a row, so it is "
+            f"not in seconds. Name it 'time (ms)' if it is in milliseconds, or {_GIVE_RATE}."
         )
     found = timing.from_stamps(times)
     if found.rate >= 0.99 * _LOWEST_RATE or not contents.rate:
         if contents.rate and abs(found.rate / contents.rate - 1) > 0.01:
             contents.notes.append(
-                f"Its {len(times)} times show {found.rate:g} Hz. The given rate of {contents.rate:g} Hz was not used."
+                f"Its {len(times)} times show {found.rate:g} Hz. The given rate of "
+                f"{contents.rate:g} Hz was not used."
             )
         contents.rate, contents.clock = found.rate, found.clock
     else:
@@ -169,10 +174,13 @@ def _set_timing(
 
 
 def _events(cells: list[str], rate: float) -> list[Event]:
-    """Blank, 0 and NaN mean no marker. A marker held over many rows is one event."""
+    """A marker held over many rows is one event. Where 0 is commoner than blank, it means none."""
     names = {cell: re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text.clean(cell)) for cell in set(cells)}
-    names = {
-        cell: "" if name.casefold() in {*text.MISSING, "0"} else name
-        for cell, name in names.items()
-    }
-    return changes(np.array([names[cell] for cell in cells], object), rate, idle="")
+    column = np.array([names[cell] for cell in cells], object)
+    for name in set(names.values()):
+        if name.casefold() in text.MISSING - {"none"}:
+            column[column == name] = ""
+    for filler in ("0", "None", "none"):
+        if np.sum(column == filler) > np.sum(column == ""):
+            column[column == filler] = ""
+    return changes(column, rate, idle="")

@@ -9,6 +9,8 @@ from jaxtyping import Float
 from tfds_builders import quality
 from tfds_builders.errors import InputError
 
+_PerChannel = Float[np.ndarray, " channel"]
+
 VOLT = 1e6  # every scale is in microvolts per stored value
 _SCALES = {"v": VOLT, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _WORDS = {"volt": "v", "milli": "m", "micro": "u", "nano": "n", "\u03bc": "u"}
@@ -43,50 +45,65 @@ def parse(unit: str) -> float:
 
 
 def settle(
-    amplitudes: Float[np.ndarray, " channel"],
-    stated: Float[np.ndarray, " channel"],
-    given: float | None,
-) -> tuple[Float[np.ndarray, " channel"], list[str]]:
+    amplitudes: _PerChannel, stated: _PerChannel, given: float | None, notes: list[str]
+) -> _PerChannel:
     """Each channel's scale, from the header (`stated`, NaN if silent), the user or the amplitude.
 
     `amplitudes` are those of the stored values, and 0 for channels that are no evidence.
     """
-    silent, live = np.isnan(stated), amplitudes > 0
-    scales, notes = stated.copy(), []
+    silent, live, scales = np.isnan(stated), amplitudes > 0, stated.copy()
     if (live & ~silent).any():
         sizes = (amplitudes * stated)[live & ~silent]
-        size, stored = np.median(sizes), np.median(amplitudes[live & ~silent])
-        if np.mean([_plausible(size) for size in sizes]) < 0.5:
-            found = f"By the file's unit, {len(sizes)} EEG channel(s) have an implausible amplitude of {size:.2g} microvolts."
-            if given:
-                scales[~silent] = given
-                notes.append(f"{found} Read in the unit that you gave instead.")
-            elif factor := next(
-                (f for f in (VOLT, 1 / VOLT) if _plausible(size * f) and _usual(size * f / stored)),
-                None,
-            ):
-                scales *= factor
-                notes.append(
-                    f"{found} Volts and microvolts were confused: multiplied by {factor:g}."
-                )
-    if given or not (live & silent).any():
-        scales[silent] = given or (1.0 if silent.all() else np.nanmedian(scales))
-        return scales, notes
-    size = float(np.median(amplitudes[live & silent]))
-    found = f"It states no unit for {silent.sum()} channel(s), whose amplitude of {size:.2g} is implausible for microvolts"
-    if _plausible(size):
-        scales[silent] = 1.0
-    elif _plausible(size * VOLT) and not _plausible(size * 1e3):
-        scales[silent] = VOLT
-        notes.append(f"{found}. Read as volts; data.unit (train) or --unit says otherwise.")
+        usual = float(np.median(stated[live & ~silent]))
+        if corrected := _corrected(sizes, usual, given, notes):
+            scales[stated == usual] = corrected
+    if given:
+        scales[silent] = given
+    elif (live & silent).any():
+        scales[silent] = _guessed(amplitudes[live & silent], notes)
     else:
-        raise InputError(f"{found}. Give the unit with {_REMEDY}.")
-    return scales, notes
+        scales[silent] = 1.0 if silent.all() else np.nanmedian(scales)
+    return scales
+
+
+def _corrected(
+    microvolts: _PerChannel, stated: float, given: float | None, notes: list[str]
+) -> float | None:
+    """The scale to use in place of a header's that is evidently wrong."""
+    odd = [size for size in microvolts if not _plausible(size)]
+    if 2 * len(odd) <= len(microvolts):
+        return None
+    size = float(np.median(odd))
+    found = (
+        f"In the file's own unit, {len(odd)} EEG channel(s) have an implausible amplitude of "
+        f"{size:.2g} microvolts."
+    )
+    if given:
+        notes.append(f"{found} Read in the unit that you gave instead.")
+        return given
+    other = {1.0: VOLT, VOLT: 1.0}.get(stated)
+    if other and _plausible(size / stated * other):
+        notes.append(
+            f"{found} Volts and microvolts were confused: multiplied by {other / stated:g}."
+        )
+        return other
+    return None
+
+
+def _guessed(amplitudes: _PerChannel, notes: list[str]) -> float:
+    """Microvolts or volts, where the amplitude leaves no doubt."""
+    size = float(np.median(amplitudes))
+    if _plausible(size):
+        return 1.0
+    found = (
+        f"It states no unit for {len(amplitudes)} channel(s), whose amplitude of {size:.2g} is "
+        "implausible for microvolts."
+    )
+    if not _plausible(size * VOLT) or _plausible(size * 1e3):
+        raise InputError(f"{found} Give the unit with {_REMEDY}.")
+    notes.append(f"{found} Read as volts.")
+    return VOLT
 
 
 def _plausible(microvolts: float) -> bool:
     return quality.PLAUSIBLE[0] <= microvolts <= quality.PLAUSIBLE[1]
-
-
-def _usual(scale: float) -> bool:
-    return math.isclose(scale, 1) or math.isclose(scale, VOLT)

@@ -28,7 +28,8 @@ def load(path: Path, rate: float | None) -> Contents:
     rate = _rate(eeg) or measured
     if abs(measured / rate - 1) > 0.02:
         notes.append(
-            f"The stream claims {rate:g} Hz, but {len(clock)} time stamps show {measured:g} Hz. The stamps were believed."
+            f"The stream claims {rate:g} Hz, but {len(clock)} time stamps show {measured:g} Hz. "
+            "The stamps were believed."
         )
         rate = measured
     markers = [stream for stream in streams if stream is not eeg and _is_markers(stream)]
@@ -127,7 +128,8 @@ def _channels(stream: _Stream) -> list[Channel]:
     )
     if len(described) != len(data):
         raise InputError(
-            f"Its EEG stream has {len(data)} channels and describes {len(described)}. Correct the program that sends it."
+            f"Its EEG stream has {len(data)} channels and describes {len(described)}. Correct the "
+            "program that sends it."
         )
     return [
         Channel(
