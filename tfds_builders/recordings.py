@@ -83,7 +83,9 @@ class _Study:
             return None
         trials, notes = markers.relabel(recording.events, self._mapping), list(recording.notes)
         if copies:
-            names = listing(str(copy.path) for copy in copies)
+            names = listing(
+                "/".join(filter(None, (c.subject, c.session, c.path.name))) for c in copies
+            )
             notes.append(
                 f"{len(copies)} more file(s) hold this same recording: {names}. Used once."
             )

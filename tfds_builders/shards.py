@@ -20,7 +20,7 @@ from filelock import FileLock
 from tfds_builders.errors import InputError
 from tfds_builders.recording import Recording
 
-FORMAT = "1.0.0"
+FORMAT = "1.1.0"
 _SEAL = "seal.txt"
 
 
@@ -68,7 +68,7 @@ def load(dataset: str, shard: Shard) -> Iterator[Recording]:
     folder = data_dir() / "mijax" / f"{dataset}_{shard.key}" / FORMAT
     if not _is_sealed(folder):
         _build(folder, shard)
-    for recording in RecordingBuilder(folder, shard.make).read():
+    for recording in RecordingBuilder(folder).read():
         yield dataclasses.replace(recording, session=shard.session, run=shard.run or recording.run)
 
 
@@ -92,7 +92,7 @@ def _write(folder: Path, shard: Shard) -> None:
         shutil.rmtree(leftover)
     recordings = list(shard.make())  # outside TFDS, which would reword a reader's error
     try:
-        RecordingBuilder(folder, lambda: recordings).write()
+        RecordingBuilder(folder).write(recordings)
     except RuntimeError as error:  # how array_record reports a failed write
         raise OSError(str(error).splitlines()[0]) from error
     (folder / _SEAL).write_bytes(_checksum(folder))

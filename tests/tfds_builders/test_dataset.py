@@ -1,0 +1,78 @@
+import subprocess
+import sys
+
+import pytest
+
+from tfds_builders import shards
+from tfds_builders.dataset import numbered, open_dataset, parse_subjects
+from tfds_builders.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("text", "known", "expected"),
+    [
+        ("42, 2 - 4,3,", numbered(109), "2 3 4 42"),
+        ("007", numbered(9), "7"),
+        (None, ("anna", "ben"), "anna ben"),
+        ("ben,anna", ("anna", "ben", "cy"), "anna ben"),
+        ("1-2", ("S001", "S002", "S011"), "S001 S002"),
+        ("sub-01,10", ("01", "02", "10"), "01 10"),
+        ("1-2", ("1", "2", "1-2"), "1-2"),
+    ],
+)
+def test_parse_subjects(text, known, expected):
+    assert parse_subjects(text, known) == tuple(expected.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "known", "message"),
+    [
+        ("1-999999999", numbered(109), "Unknown subject '110'. Choose from 1-109"),
+        ("0", numbered(109), "Unknown subject '0'"),
+        ("8-1", numbered(109), "Write 1-8"),
+        (",", numbered(109), "names no subject"),
+        ("eve", ("anna", "ben"), "Choose from anna, ben"),
+        ("1", ("P1", "C01"), "P1 or C01"),
+    ],
+)
+def test_bad_subjects(text, known, message):
+    with pytest.raises(InputError, match=message):
+        parse_subjects(text, known)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("physio", {}, "Choose from simulated, physionet"),
+        ("physionet", {"task": "feet"}, "Choose from five_states, left_right"),
+        ("physionet", {"subjects": "110"}, "1-109"),
+        ("physionet", {"events": "T1=left"}, "does not take data.events"),
+        ("recordings", {"task": "left_right"}, "does not take data.task"),
+        ("recordings", {}, "needs data.path"),
+        ("simulated", {"path": "eeg"}, "does not take data.path"),
+        ("simulated", {"confound": "heart"}, "Choose from eyes"),
+        ("simulated", {"rate": 0}, "data.rate"),
+        ("simulated", {"rate": float("nan")}, "data.rate"),
+        ("simulated", {"trials": 0}, "data.trials"),
+    ],
+)
+def test_bad_options(name, options, message):
+    with pytest.raises(InputError, match=message):
+        open_dataset(name, **options)
+
+
+def test_a_subject_who_was_not_chosen():
+    with pytest.raises(InputError, match="Unknown subject '3'"):
+        open_dataset("simulated", subjects="1-2").fingerprint("3")
+
+
+def test_opening_is_cheap(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "data"))
+    code = """
+import sys
+from tfds_builders.dataset import open_dataset
+open_dataset("simulated").fingerprint("1")
+print(*{"tensorflow_datasets", "mne", "mijax"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "\n"
+    assert not shards.data_dir().exists()
