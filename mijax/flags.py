@@ -1,8 +1,9 @@
 """The commands and their flags. Each command names the function that takes them."""
 
 import argparse
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -33,6 +34,63 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     command.add_argument("--unit", help="V, mV or uV, for a file that does not state it")
 
 
+def _checked(kind: type, low: float, high: float, what: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        with contextlib.suppress(ValueError):
+            if low <= kind(text) <= high:
+                return kind(text)
+        raise argparse.ArgumentTypeError(f"'{text}' is not {what}")
+
+    return parse
+
+
+def _stream_name(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("a stream's name cannot be empty")
+    return text
+
+
+def _add_live(add: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
+    """A flag that is not given is left to the default of the command's function."""
+    stream = add("stream", "mijax.live.stream:stream", "Apply a decoder to an LSL stream.")
+    replay = add("replay", "mijax.live.replay:replay", "Play a recording as LSL streams.")
+    record = add("record", "mijax.live.record:record", "Show cues and record a calibration.")
+    count = _checked(int, 1, 10**9, "a positive whole number")
+    seconds = _checked(float, 0, 10**9, "a number of seconds")
+    share = _checked(float, 0, 1, "a probability from 0 to 1")
+    for command in (stream, replay, record):
+        command.argument_default = argparse.SUPPRESS
+    for command in (stream, record):
+        command.add_argument("--source", required=True, type=_stream_name, help="the EEG stream")
+        command.add_argument("--unit", help="V, mV or uV, in place of what the stream states")
+        command.add_argument("--timeout", type=_positive, help="end after so many silent seconds")
+
+    stream.add_argument("decoder_path", metavar="DECODER", type=_path)
+    stream.add_argument("--json", dest="as_json", action="store_true", help="a line per decision")
+    stream.add_argument("--markers", help="the marker stream; SOURCE-markers")
+    stream.add_argument("--events", help="the trial markers, if they differ from the training's")
+    stream.add_argument("--name", help="of the stream of probabilities; SOURCE-decoded")
+    stream.add_argument("--step", type=_positive, help="seconds between sliding decisions; 0.1")
+    stream.add_argument("--smooth", type=seconds, help="their time constant in seconds; 0")
+    stream.add_argument("--threshold", type=share, help="abstain below this probability; 0")
+    stream.add_argument("--duration", type=_positive, help="end after so many seconds")
+    stream.add_argument("--count", type=count, help="end after so many decisions")
+
+    replay.add_argument("path", metavar="RECORDING", type=_path)
+    replay.add_argument("--name", type=_stream_name, help="of the EEG stream; mijax")
+    replay.add_argument("--speed", type=_positive, help="times real time; 1")
+    replay.add_argument("--wait", type=seconds, help="seconds to wait for a reader; 15")
+    replay.add_argument("--loop", action="store_true", help="start again at the end")
+    _add_reading(replay)
+
+    record.add_argument("folder", metavar="FOLDER", type=_path)
+    record.add_argument("--classes", help="left,right by default")
+    record.add_argument("--trials", type=count, help="of each class; 20")
+    record.add_argument("--timeline", choices=("qiu", "igasaki"), help="7.5 s or 60 s a trial; qiu")
+    record.add_argument("--time-scale", type=_positive, help="multiplies every duration; 1")
+    record.add_argument("--seed", type=_checked(int, 0, math.inf, "0 or a greater whole number"))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mijax", description="Motor-imagery decoders from a few minutes of EEG.")
     parser.add_argument("--version", action="version", version=mijax.__version__)
@@ -49,9 +107,9 @@ def _parser() -> argparse.ArgumentParser:
         "--config",
         required=True,
         metavar="NAME[:DATASET]",
-        help="a .py file, or pairwise, baselines, transfer, fbcnet, channel_selection, multiview or "
-        "spectrogram; on simulated (the default), physionet, recordings, ofner2017, bnci2014_001 "
-        "or ma2020",
+        help="a .py file, or pairwise, baselines, transfer, fbcnet, channel_selection, multiview "
+        "or spectrogram; on simulated (the default), physionet, recordings, ofner2017, "
+        "bnci2014_001 or ma2020",
     )
     train.add_argument("--workdir", type=_path, help="by default a folder under runs/")
 
@@ -67,6 +125,8 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--events", help="the trial markers, if they differ from the training's")
     predict.add_argument("--step", type=_positive, default=0.5, help="seconds, without markers")
     _add_reading(predict)
+
+    _add_live(add)
 
     report = add("report", "mijax.report:report", "Report on a run, or compare several.")
     report.add_argument("workdirs", metavar="WORKDIR", type=_path, nargs="+")

@@ -89,6 +89,11 @@ class Prep:
         step = filters.ratio(source_rate, self.rate)
         return round((cue + self.window[0]) * source_rate * step + 1e-6)
 
+    def source_span(self, first: int, source_rate: float) -> slice:
+        """The source's samples, up to the last one that is needed, for the window at `first`."""
+        step = filters.ratio(source_rate, self.rate)
+        return slice(first // step, (first + self.samples - 1) // step + 1)
+
 
 class Windows(NamedTuple):
     """A window per cue, not yet scaled. One with a fault (the reason, as text) is all zeros."""
@@ -119,7 +124,9 @@ def cut(prep: Prep, recording: Recording, cues: Sequence[float]) -> Windows:
             last = first + prep.samples
             if first < 0 or last > -(-(stop - start) * step // 1):
                 continue
-            if not np.isfinite(raw[:, start:stop][:, first // step : -(-last // step)]).all():
+            if not np.isfinite(
+                raw[:, start:stop][:, prep.source_span(first, recording.rate)]
+            ).all():
                 faults[i] = MISSING
                 continue
             if stretch is None:

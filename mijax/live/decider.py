@@ -1,0 +1,137 @@
+"""Chunks and markers in, decisions out. It knows neither LSL nor the time of day."""
+
+import bisect
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from mijax.decoding.decoder import Decoder
+from mijax.live.stamps import Gaps
+from mijax.live.stretch import GAP, Fault, Stretch
+from tfds_builders.recording import Event
+
+_NO_SIGNAL = Fault("gap", "There is no signal for the time of the cue.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    step: float = 0.1  # seconds between sliding windows
+    smooth: float = 0.0  # seconds: the time constant of their moving average
+    threshold: float = 0.0  # abstain if no class has this probability
+
+
+class Decision(NamedTuple):
+    time: float  # the stamp of the window's last sample
+    onset: float | None  # the cue in seconds of received signal, as `predict` counts
+    label: str | None  # the cue's class; None for a sliding window
+    p: Float[np.ndarray, " class"] | None  # None where the window is bad
+    fault: Fault | None  # None unless it abstains
+
+
+class Decider:
+    """Decides as `Decoder.decode` would on the same samples, a gap being a break in them."""
+
+    def __init__(self, decoder: Decoder, rate: float, settings: Settings) -> None:
+        self.decoder = decoder  # one that adapts is replaced after every cue
+        self._rate, self._settings, self._gaps = rate, settings, Gaps(rate)
+        self._stretch, self._start = Stretch(decoder.reading, rate), 0.0
+        self._markers: list[tuple[float, str]] = []  # by stamp, until the signal gets that far
+        self._cues: list[tuple[float, str]] = []  # by onset, until their windows are complete
+        self._slid = 0
+        self._average: tuple[float, Float[np.ndarray, " class"]] | None = None
+
+    def mark(self, stamp: float, name: str) -> bool:
+        """Take a marker, before or after its signal. False if it is not a trial."""
+        trials = self.decoder.trials_among([Event(stamp, 0.0, name)])
+        for trial in trials:
+            bisect.insort(self._markers, (stamp, trial.name))
+        return bool(trials)
+
+    def feed(
+        self,
+        x: Float[np.ndarray, "input time"],
+        stamps: Float[np.ndarray, " time"],
+        skip: Callable[[float], bool] = lambda time: False,
+    ) -> Iterator[Decision]:
+        """The decisions that these microvolts of `decoder.channels` complete, oldest first.
+
+        `skip` is asked about each sliding window's time, just before that window would be decoded.
+        """
+        gaps = self._gaps(stamps).tolist()
+        for i, (start, stop) in enumerate(itertools.pairwise([0, *gaps, len(stamps)])):
+            if i:
+                yield from self._give_up_cues(GAP)
+                self._start += self._stretch.seconds
+                self._stretch, self._average = Stretch(self.decoder.reading, self._rate), None
+            if start < stop:
+                self._stretch.append(x[:, start:stop], stamps[start:stop])
+                yield from self._place_markers()
+                yield from self._due(skip)
+
+    def pause(self, fault: Fault) -> Decision:
+        """The abstention that withdraws the last decision when no samples come."""
+        self._average = None
+        return Decision(self._stretch.newest + 0.5 / self._rate, None, None, None, fault)
+
+    def end(self, fault: Fault) -> Iterator[Decision]:
+        """No more samples will come: abstain for the cues that still wait, and in general."""
+        yield from self._give_up_cues(fault)
+        yield self.pause(fault)
+
+    def _give_up_cues(self, fault: Fault) -> Iterator[Decision]:
+        cues, self._cues = self._cues, []
+        return (Decision(self._stretch.newest, onset, label, None, fault) for onset, label in cues)
+
+    def _place_markers(self) -> Iterator[Decision]:
+        while self._markers and self._markers[0][0] <= self._stretch.newest:
+            stamp, label = self._markers.pop(0)
+            if (cue := self._stretch.cue_at(stamp)) is None:
+                yield Decision(stamp, None, label, None, _NO_SIGNAL)
+            else:
+                bisect.insort(self._cues, (self._start + cue, label))
+
+    def _due(self, skip: Callable[[float], bool]) -> Iterator[Decision]:
+        while True:
+            sliding = self._slid * self._settings.step - self.decoder.window[0]
+            cued = bool(self._cues) and self._cues[0][0] <= sliding + 1e-6
+            if not self._stretch.reaches((self._cues[0][0] if cued else sliding) - self._start):
+                return
+            if cued:
+                yield self._decide(*self._cues.pop(0))
+                continue
+            self._slid += 1
+            if not skip(self._stretch.time(sliding - self._start)):
+                yield self._decide(sliding, None)
+
+    def _decide(self, onset: float, label: str | None) -> Decision:
+        time = self._stretch.time(onset - self._start)
+        window = self._stretch.window(onset - self._start)
+        if isinstance(window, Fault):
+            self._average = None
+            return Decision(time, onset, label, None, window)
+        x = self.decoder.as_trials(window[None])
+        if label is None:
+            p = self._smoothed(onset, self.decoder.method.predict(self.decoder.params, x)[0])
+        else:
+            (p,), self.decoder = self.decoder.decide(x)
+        if not np.isfinite(p).all():
+            self._average = None
+            return Decision(time, onset, label, None, Fault("nan", "The decoder gave no number."))
+        unsure = Fault("unsure", f"No class reaches the threshold of {self._settings.threshold:g}.")
+        return Decision(
+            time, onset, label, p, unsure if p.max() < self._settings.threshold else None
+        )
+
+    def _smoothed(
+        self, onset: float, p: Float[np.ndarray, " class"]
+    ) -> Float[np.ndarray, " class"]:
+        if self._average and self._settings.smooth:
+            then, average = self._average
+            p = p + math.exp((then - onset) / self._settings.smooth) * (average - p)
+        self._average = onset, p
+        return p
