@@ -126,8 +126,11 @@ def _check_data(header: _Sections, data: Path, count: int) -> None:
     common, size = header["common infos"], data.stat().st_size
     if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
         raise InputError("It holds spectra, not a signal in time. Export the raw data.")
-    if common.get("dataformat", "").upper() != "BINARY":
+    layout = common.get("dataformat", "").upper()
+    if layout == "ASCII":
         return limits.check_bytes(size)
+    if layout != "BINARY":
+        raise InputError(f"Its DataFormat is {layout!r}, not BINARY or ASCII. Correct it.")
     binary = header.get("binary infos", {})
     form = binary.get("binaryformat", "").upper()
     if form not in _BYTES or binary.get("usebigendianorder", "").upper() == "YES":

@@ -14,6 +14,7 @@ from tfds_builders.recording import Event, Recording
 from tfds_builders.text import clean, listing
 
 _KINDS = {"eeg": "eeg", "eog": "eog", "heog": "eog", "veog": "eog", "emg": "emg"}
+_GENERAL = ("", "eeg", "exg", "scalp", "data", "unknown")  # types that leave it to the name
 _TRIGGERS = ("stim", "trig", "trigger", "marker", "markers")
 _BOUNDARIES = ("boundary", "bad boundary", "edge boundary", "bad_acq_skip")
 
@@ -104,7 +105,7 @@ def _is_boundary(event: Event) -> bool:
 def _kind(channel: Channel) -> str | None:
     """Many programs call every channel EEG, so that type does not outweigh a name like ECG."""
     by_name = channels.kind(channel.label)
-    if channel.type in ("", "eeg") or (channel.type == "misc" and by_name != "eeg"):
+    if channel.type in _GENERAL or (channel.type == "misc" and by_name != "eeg"):
         return by_name
     return _KINDS.get(channel.type)
 

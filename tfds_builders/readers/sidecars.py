@@ -95,10 +95,16 @@ def _rows(table: Path, required: tuple[str, ...]) -> list[tuple[int, dict[str, s
 
 def _describe_channels(contents: Contents, table: Path) -> None:
     rows = {channels.canonical(row.get("name", "")): row for _, row in _rows(table, ("name",))}
-    for channel in contents.channels:
-        row = rows.get(channels.canonical(channel.label), {})
-        channel.type = row.get("type", channel.type).lower()
-        channel.bad |= row.get("status", "").lower() == "bad"
+    present = [channels.canonical(channel.label) for channel in contents.channels]
+    for name, channel in zip(present, contents.channels):
+        row = rows.get(name, {})
+        channel.type = channels.canonical(row.get("type", channel.type)).lower()
+        channel.bad |= channels.canonical(row.get("status", "")) == "BAD"
+    if strays := [name for name in rows if name not in present]:
+        contents.notes.append(
+            f"{len(strays)} name(s) in {table.name} match no channel: {text.listing(strays)}. Not "
+            "used."
+        )
 
 
 def _events(table: Path, notes: list[str]) -> list[Event]:

@@ -183,6 +183,30 @@ def test_brainvision_renamed_and_saved_again(tmp_path, encoding):
     assert_as_written(read(tmp_path / "renamed.vhdr"))
 
 
+def test_brainvision_samples_as_text(tmp_path):
+    path = write(tmp_path, "vhdr")
+    header = path.read_text("utf-8").replace("=BINARY", "=ASCII")
+    infos = "[ASCII Infos]\nDecimalSymbol=.\nSkipLines=1\nSkipColumns=0\n[Channel Infos]"
+    path.write_text(header.replace("[Channel Infos]", infos), "utf-8")
+    np.savetxt(path.with_suffix(".eeg"), SIGNAL.T * 10, "%.3f", header="names")
+    assert_as_written(read(path))
+
+
+def test_gdf_version_1(tmp_path):
+    head = bytearray(b"GDF 1.25".ljust(256))
+    struct.pack_into("<q", head, 184, 256 * 6)
+    struct.pack_into("<qIII", head, 236, 1200, 1, RATE, 5)
+    fields = [name.encode().ljust(16) for name in NAMES] + [b" " * 400, b"\xb5V      " * 5]
+    ranges = struct.pack("<10d10q", *[-500] * 5, *[500] * 5, *[-32000] * 5, *[32000] * 5)
+    layout = b" " * 400 + struct.pack("<10I", *[1] * 5, *[3] * 5) + bytes(160)
+    data = np.round(SIGNAL.T * 64).astype("<i2").tobytes()
+    table = struct.pack("<BHxI3I3H3H3I", 3, RATE, 3, 101, 451, 726, 1, 2, 1, 0, 0, 0, 50, 50, 50)
+    (tmp_path / "a.gdf").write_bytes(b"".join([head, *fields, ranges, layout, data, table]))
+    recording = read(tmp_path / "a.gdf")
+    assert_as_written(recording)
+    assert [event.duration for event in recording.events] == [0.5] * 3
+
+
 def test_brainvision_with_a_decimal_comma_or_without_its_data(tmp_path):
     path = write(tmp_path, "vhdr")
     path.write_text(path.read_text("utf-8").replace(",0.1,", ",0,1,"), "utf-8")

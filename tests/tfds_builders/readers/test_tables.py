@@ -155,14 +155,18 @@ def test_tables_beside_a_file_outrank_it(tmp_path):
     beside = [
         table(tmp_path, events, "utf-16", "A_events.CSV"),
         table(
-            tmp_path, "name\ttype\tstatus\nC4\tEEG\tbad\nCZ\tVEOG\tgood\n", name="a_channels.tsv"
+            tmp_path,
+            "name\ttype\tstatus\nC4\tEEG\tbad\nCZ\tVEOG.\tgood\nC44\tECG\tgood\n",
+            name="a_channels.tsv",
         ),
     ]
     recording = read(path)
     assert recording.events == ((2, 1.5, "left"), (4.5, 0, "right"), (8, 4, "left"))
     assert recording.kinds == ("eeg", "eeg", "eog")
     for note, part in zip(
-        recording.notes, ("1 row(s)", "marked bad: 'C4'", "1 marker(s) overrun"), strict=True
+        recording.notes,
+        ("no channel: 'C44'", "1 row(s)", "marked bad: 'C4'", "1 marker(s) overrun"),
+        strict=True,
     ):
         assert part in note
     assert companions(path) == (path, *beside)
