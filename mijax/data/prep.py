@@ -124,9 +124,8 @@ def cut(prep: Prep, recording: Recording, cues: Sequence[float]) -> Windows:
             last = first + prep.samples
             if first < 0 or last > -(-(stop - start) * step // 1):
                 continue
-            if not np.isfinite(
-                raw[:, start:stop][:, prep.source_span(first, recording.rate)]
-            ).all():
+            span = prep.source_span(first, recording.rate)
+            if not np.isfinite(raw[:, start:stop][:, span]).all():
                 faults[i] = MISSING
                 continue
             if stretch is None:

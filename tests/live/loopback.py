@@ -21,7 +21,7 @@ def _free(first):
 
 
 def confine(folder):
-    """Point LSLAPICFG, which subprocesses inherit, at such settings. Call it before liblsl starts."""
+    """Point LSLAPICFG, which subprocesses inherit, at such a file. Call before liblsl starts."""
     first = next(filter(_free, random.SystemRandom().sample(range(20000, 32000, 32), 100)))
     path = folder / "lsl_api.cfg"
     path.write_text(

@@ -192,7 +192,7 @@ def test_a_decoder_slower_than_the_stream_skips_ahead(bench, run, said, monkeypa
 def test_a_slow_reader_holds_nothing_up_and_gets_every_cue_and_the_newest(monkeypatch, said):
     read, write = os.pipe()
     os.set_blocking(read, False)
-    with open(read, "rb") as reader, open(write, "w") as writer:
+    with os.fdopen(read, "rb") as reader, os.fdopen(write, "w") as writer:
         monkeypatch.setattr(sys, "stdout", writer)
         lines = outputs.Lines(("a", "b"), outputs.as_json)
         for i in range(10_000):
