@@ -34,10 +34,10 @@ def from_stamps(stamps: Float[np.ndarray, " time"]) -> Timing:
             "Its time stamps are too coarse to give a rate. Save them with more decimals."
         )
     breaks = (np.flatnonzero(gaps) + 1).tolist()
-    clock, moment, weight = stamps.astype(float), np.float64(0), np.float64(0)
+    clock, moment, weight = stamps.astype(float), 0.0, 0.0
     for start, stop in itertools.pairwise([0, *breaks, len(stamps)]):
         piece, index = clock[start:stop], np.arange(stop - start) - (stop - start - 1) / 2
-        rise, run = index @ (piece - piece[0]), index @ index
+        rise, run = float(index @ (piece - piece[0])), float(index @ index)
         piece[:] = piece.mean() + index * rise / (run or 1)
         moment, weight = moment + rise, weight + run
     rate = weight / moment
