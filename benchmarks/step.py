@@ -1,0 +1,195 @@
+"""Time mijax's training step beside the fastest PyTorch form of the same network.
+
+    PEER_PYTHON=/path/to/python python benchmarks/step.py [--json] [--per-core] [NETWORK ...]
+
+PEER_PYTHON is an interpreter with the `peers` extra; by default, this one. Both sides use every
+core, batch 16 and float32, and take turns. The exit status is 1 if their logits differ.
+"""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import jax
+import numpy as np
+from flax.traverse_util import flatten_dict
+from jax.extend.core import jaxprs_in_params
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from mijax.models import build
+from mijax.models.fbcnet import ORIGINAL
+from mijax.training.loop import inputs_for
+from mijax.training.step import Batches, Learner, Lesson
+
+BATCH, TRIALS, STEPS, ROUNDS = 16, 64, 32, 5
+CORES = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+# Channels, samples, the rate at which the defaults are the published sample counts, and options.
+CASES: dict[str, tuple[int, int, float, dict]] = {
+    "dose": (19, 640, 160.0, {}),
+    "eegnet": (64, 480, 128.0, {}),
+    "shallow": (64, 480, 250.0, {}),
+    "deep": (64, 480, 250.0, {}),
+    "fbcnet": (64, 480, 160.0, {**ORIGINAL, "design": "fir"}),
+}
+
+
+class Peers:
+    """PyTorch processes that share the cores and work on each request at the same time."""
+
+    def __init__(self, count: int) -> None:
+        python = os.environ.get("PEER_PYTHON", sys.executable)
+        command = [python, str(Path(__file__).with_name("torch_step.py"))]
+        pipes: dict = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self.processes = [subprocess.Popen(command, **pipes) for _ in range(count)]
+        self.version = self.ask("threads", CORES // count)[0]
+
+    def ask(self, *request: Any) -> list[Any]:
+        for process in self.processes:
+            print(json.dumps(request), file=process.stdin, flush=True)
+        answers = [process.stdout.readline() for process in self.processes]
+        if not all(answers):
+            sys.exit("PyTorch stopped. Set PEER_PYTHON to an interpreter with the `peers` extra.")
+        return [json.loads(answer) for answer in answers]
+
+    def time(self, form: str, seconds: float) -> float:
+        return 1 / sum(1 / each for each in self.ask("time", form, seconds))
+
+    def fastest(self, forms: list[str]) -> str:
+        """The form that wins a short trial."""
+        trial = {}
+        for form in forms:
+            if reason := self.ask("prepare", form)[0]:
+                print(f"  {form}: does not run ({reason})")
+            else:
+                trial[form] = min(self.time(form, 0.4) for _ in range(2))
+                print(f"  {form}: {1e3 * trial[form]:.1f} ms", flush=True)
+        return min(trial, key=lambda form: trial[form])
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - start
+
+
+def matmul_peak(mesh: Mesh, size: int = 1536) -> float:
+    """Floating-point operations a second, with a large product on every core."""
+    rows = NamedSharding(mesh, PartitionSpec("member"))
+    x = jax.device_put(np.ones((CORES * size, size), np.float32), rows)
+    square = jax.jit(
+        jax.shard_map(lambda a: a @ a, mesh=mesh, out_specs=rows.spec, in_specs=rows.spec)
+    )
+    return CORES * 2 * size**3 / min(seconds(lambda: square(x)) for _ in range(10))
+
+
+def matmul_flops(jaxpr: Any) -> int:
+    """The operations in a program's matrix products. A `while` loop's body counts once."""
+    total = 0
+    for step in jaxpr.eqns:
+        if step.primitive.name == "dot_general":
+            summed = [step.invars[0].aval.shape[i] for i in step.params["dimension_numbers"][0][0]]
+            total += 2 * step.outvars[0].aval.size * math.prod(summed)
+        total += step.params.get("length", 1) * sum(
+            map(matmul_flops, jaxprs_in_params(step.params))
+        )
+    return total
+
+
+def lessons() -> Lesson:
+    """A full round of steps for one member on each core, and no validation."""
+    rows = np.random.default_rng(0).integers(TRIALS, size=(CORES, STEPS, BATCH), dtype=np.int32)
+    each = np.ones(CORES, np.int32)
+    train = Batches(rows, rows % 2, np.ones(rows.shape, np.float32), STEPS * each)
+    valid = Batches(*(part[:, :0] for part in train[:3]), 0 * each)
+    return Lesson(train, valid, each.cumsum(dtype=np.int32), 0 * each, 1e-3 * each, 1e-2 * each)
+
+
+class Ours:
+    """The trainer's own jitted call on random trials, and a file from which PyTorch copies it."""
+
+    def __init__(self, name: str, mesh: Mesh, folder: Path) -> None:
+        channels, samples, rate, options = CASES[name]
+        x = np.random.default_rng(0).standard_normal((TRIALS, channels, samples), np.float32)
+        model = build(name, 2, rate, **options)
+        bank = jax.device_put(inputs_for(model, x), NamedSharding(mesh, PartitionSpec()))
+        learner = Learner(model, "adam", bank.shape[1:])
+        states = np.stack([learner.initial(seed) for seed in range(CORES)])
+        traced = Learner.advance.trace(learner, mesh, False, bank, states, lessons())
+        start = time.perf_counter()
+        advance = traced.lower().compile()
+        self.compiling, self.flops = time.perf_counter() - start, matmul_flops(traced.jaxpr.jaxpr)
+        self.call = lambda: advance(bank, states, lessons())
+
+        # The check uses trained weights, so that no bias is zero and no statistic at its default.
+        trained = learner.unflatten(np.asarray(self.call().state)[0])
+        variables = {"params": trained.params, "batch_stats": trained.batch_stats}
+        self.file = folder / f"{name}.npz"
+        np.savez(self.file, x=x, rate=rate, **flatten_dict(variables, sep="/"))
+        model = model.clone(dropout=0.0) if hasattr(model, "dropout") else model
+        self.logits = np.array(
+            jax.jit(
+                lambda v, x: [model.apply(v, x, mode, mutable=True)[0] for mode in (False, True)]
+            )(variables, np.asarray(bank)[:BATCH])
+        )
+
+
+def compare(ours: Ours, peers: Peers, precomputed: bool, peak: float) -> float:
+    """Print how the two sides do, and return how many times faster mijax is."""
+    theirs = peers.ask("load", str(ours.file), precomputed)[0]
+    error = np.abs(ours.logits - theirs["logits"]).max() / np.abs(ours.logits).max()
+    if not error < 1e-3:
+        sys.exit(f"The two sides' logits differ by {error:.1e} of their size.")
+    form = peers.fastest(theirs["forms"])
+    turns = [(seconds(ours.call) / (CORES * STEPS), peers.time(form, 0.8)) for _ in range(ROUNDS)]
+    fast, slow = map(median, zip(*turns))
+    for side, step, flops in (("PyTorch", slow, theirs["flops"]), ("mijax", fast, ours.flops)):
+        share = flops / step / peak
+        print(f"  {side:8}{1e3 * step:7.2f} ms, {flops / 1e9:.2f} GFLOP, {share:.0%} of the peak")
+    ratios = [b / a for a, b in turns]
+    print(
+        f"  {slow / fast:.1f} times faster than {form} ({min(ratios):.1f} to {max(ratios):.1f}); "
+        f"logits agree to {error:.0e}; mijax compiled in {ours.compiling:.1f} s",
+        flush=True,
+    )
+    return round(slow / fast, 2)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("networks", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("--json", action="store_true", help="end with the ratios as one line")
+    parser.add_argument("--per-core", action="store_true", help="one PyTorch process on each core")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.networks) - set(CASES):
+        parser.error(f"no benchmark for {', '.join(unknown)}; choose from {', '.join(CASES)}")
+    jax.config.update("jax_num_cpu_devices", CORES)
+    mesh = Mesh(np.array(jax.devices("cpu")), ("member",))
+    peers, peak, ratios = Peers(CORES if arguments.per_core else 1), matmul_peak(mesh), {}
+    print(
+        f"JAX {jax.__version__}, PyTorch {peers.version}, {CORES} cores, {peak / 1e9:.0f} GFLOP/s"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.networks:
+            print(f"{name}, {CASES[name][0]} x {CASES[name][1]}, per member and step")
+            ours = Ours(name, mesh, Path(folder))
+            ratios[name] = compare(ours, peers, False, peak)
+            if name == "fbcnet":
+                print("fbcnet, with PyTorch's filter bank precomputed too")
+                compare(ours, peers, True, peak)
+    for process in peers.processes:
+        process.communicate()
+    if arguments.json:
+        print(json.dumps(ratios))
+
+
+if __name__ == "__main__":
+    main()
