@@ -25,11 +25,15 @@ _MODULES = {
     "CSP": "csp",
     "Choose": "choose",
     "Crop": "views",
+    "Multiview": "multiview",
     "Network": "network",
     "Pairwise": "pairwise",
     "Pick": "views",
     "Pieces": "views",
+    "Pretrained": "pretrained",
+    "Select": "selection",
     "Tangent": "tangent",
+    "Transfer": "transfer",
 }
 
 

@@ -48,8 +48,9 @@ def _svm(params: Params, x: Features) -> Scores:
 
 
 def _fit_ann(x: Features, labels: Labels, seed: int) -> Params:
+    epochs = int(np.clip(100_000 // len(x), 10, 200))  # thousands of short windows need few
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        model = MLPClassifier(random_state=seed).fit(x, labels)
+        model = MLPClassifier(max_iter=epochs, random_state=seed).fit(x, labels)
     hidden, output = ({"weights": w, "bias": b} for w, b in zip(model.coefs_, model.intercepts_))
     return {"hidden": hidden, "output": output}
 
@@ -64,7 +65,8 @@ def _fit_knn(x: Features, labels: Labels, seed: int) -> Params:
 
 def _knn(params: Params, x: Features) -> Scores:
     """The votes, with one more shared by all classes, so that no piece of a trial has a veto."""
-    nearest = cdist(x, params["examples"]).argsort(axis=1, kind="stable")[:, :_NEIGHBOURS]
+    count = min(_NEIGHBOURS, len(params["labels"]))
+    nearest = cdist(x, params["examples"]).argpartition(count - 1, axis=1)[:, :count]
     classes = params["labels"].max() + 1
     return np.log(np.eye(classes)[params["labels"][nearest]].sum(axis=1) + 1 / classes)
 

@@ -63,17 +63,16 @@ class CSP(FeatureMethod):
     bands: spectral.Bands = ()
     pairs: int = 2
     select: int = 0
-    shrinkage: float = 0.01  # an average reference or a flat channel makes covariances singular
 
     def layout(self, trials: Trials) -> Params:
         return spectral.band_layout(self.bands, trials) if self.bands else {}
 
     def measure(self, layout: Params, x: Signals) -> Covariances:
         if not self.bands:
-            return covariance.shrink(covariance.covariances(x), self.shrinkage)[:, None]
+            return covariance.oas(x)[:, None]
+        # A narrow band has few Fourier coefficients, and is shrunk accordingly.
         parts = [np.dstack([s.real, s.imag]) for s in spectral.band_spectra(layout, x)]
-        matrices = np.stack([part @ part.mT for part in parts], axis=1)
-        return covariance.shrink(matrices, self.shrinkage).astype(np.float32)
+        return np.stack([covariance.oas(part) for part in parts], axis=1, dtype=np.float32)
 
     def learn(
         self, layout: Params, measures: Covariances, labels: Labels, classes: Sequence[str]

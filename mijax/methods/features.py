@@ -25,6 +25,10 @@ _CALIBRATION_FOLDS = 3
 _CHUNK = 64  # trials measured at a time
 
 
+def _chunks(x: Signals) -> list[Signals]:
+    return np.split(x, range(_CHUNK, len(x), _CHUNK))
+
+
 @dataclasses.dataclass(frozen=True)
 class FeatureMethod(Method):
     """Subclasses say what to `measure` of a trial, and may `learn` how to make features of it."""
@@ -60,7 +64,7 @@ class FeatureMethod(Method):
         for group in by_subject.values():
             rows = rows_of(group)
             own = trials.take(rows)
-            measures = self._measured(layout, own.x)
+            measures = np.concatenate([self.measure(layout, x) for x in _chunks(own.x)])
             for member in group:
                 local = member.renumbered(rows)
                 fitted[member] = self._fitted(layout, measures, local, local.train)
@@ -68,10 +72,6 @@ class FeatureMethod(Method):
                     fitted[member]["slope"] = np.array(self._slope(layout, measures, own, local))
                 trainer.progress(1)
         return [fitted[member] for member in members]
-
-    def _measured(self, layout: Params, x: Signals) -> Measures:
-        starts = range(0, max(len(x), 1), _CHUNK)
-        return np.concatenate([self.measure(layout, x[i : i + _CHUNK]) for i in starts])
 
     def _fitted(self, layout: Params, measures: Measures, member: Member, on: Examples) -> Params:
         measures, seed = measures[on.rows], int(member.rng(2).integers(2**31))
@@ -109,7 +109,7 @@ class FeatureMethod(Method):
         return optimize.minimize_scalar(loss, bounds=(0.05, 10)).x
 
     def predict(self, params: Params, x: Signals) -> Probabilities:
-        logits = self._logits(params, self._measured(params, x))
+        logits = np.concatenate([self._logits(params, self.measure(params, c)) for c in _chunks(x)])
         return special.softmax(params.get("slope", 1) * logits, axis=1)
 
     def patterns(self, params: Params) -> dict[str, Float[np.ndarray, " channel"]]:

@@ -26,16 +26,15 @@ def within(bands: Bands, passed: Band, rate: float) -> Bands:
     """The bands that are at least half inside the passed band and below Nyquist, cut to fit."""
     bottom, top = passed[0] or 0, min(passed[1] or np.inf, 0.49 * rate)
     cut = [(max(low, bottom), min(high, top), high - low) for low, high in bands]
-    if kept := tuple((low, high) for low, high, width in cut if high - low >= width / 2):
-        return kept
-    raise InputError(
-        f"Its bands span {bands[0][0]:g}-{bands[-1][1]:g} Hz, and prep.band and prep.rate pass "
-        f"only {bottom:g}-{top:.3g} Hz. Widen prep.band."
-    )
+    return tuple((low, high) for low, high, width in cut if high - low >= width / 2)
 
 
 def band_layout(bands: Bands, trials: Trials) -> Params:
-    passed = within(bands, trials.band, trials.rate)
+    if not (passed := within(bands, trials.band, trials.rate)):
+        raise InputError(
+            f"None of its bands, from {bands[0][0]:g} to {bands[-1][1]:g} Hz, lies within "
+            f"prep.band {trials.band} at a rate of {trials.rate:g} Hz. Widen prep.band."
+        )
     return {"bands": np.array(passed, float), "rate": np.array(trials.rate)}
 
 

@@ -21,6 +21,10 @@ NETWORKS = {
     "shallow": "shallow.Shallow",
     "deep": "deep.Deep",
     "fbcnet": "fbcnet.FBCNet",
+    "vgg": "vgg.VGG",
+    "frame_cnn": "multiview.FrameCNN",
+    "fusion": "multiview.Fusion",
+    "mzurikwao": "mzurikwao.Mzurikwao",
 }
 
 

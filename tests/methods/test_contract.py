@@ -1,0 +1,123 @@
+"""What every method must do. A new method needs one line in CASES."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from mijax.data.load import join
+from mijax.data.prep import Prep
+from mijax.decoding import storage
+from mijax.decoding.decoder import Decoder
+from mijax.methods import base
+from mijax.methods.choose import Choose
+from mijax.methods.csp import CSP, filter_bank
+from mijax.methods.network import Network
+from mijax.methods.pairwise import Pairwise
+from mijax.methods.selection import Select
+from mijax.methods.spectral import BandPower
+from mijax.methods.tangent import Tangent
+from mijax.methods.views import Crop, Pick, Pieces
+from mijax.training.loop import Trainer
+from tests.methods.planted import member, people
+
+SITES = ("C3", "C4", "Cz", "Pz", "O1", "O2")  # the first class weakens C3's rhythm, the second C4's
+TRAINING, TESTING, OTHERS = 60, 200, 40  # trials of 1.5 s at 80 Hz; OTHERS of each of two people
+
+# A method, or a function that makes one and may write to the folder that it is given.
+CASES = {
+    "choose": Choose((Pick(BandPower(), ("O1",)), CSP())),
+    "choose-a-fold": Choose((CSP("svm"),), folds=3),
+    "crop": Crop(Tangent(), 1.0, "trial"),
+    "csp": CSP("lda"),
+    "fbcsp": filter_bank("svm"),
+    "network": Network("shallow", (("maps", 8),), epochs=15, learning_rate=1e-2),
+    "pairwise": Pairwise(CSP()),
+    "pick": Pick(CSP(), ("Cz", "C4", "C3")),
+    "pieces": Pieces(BandPower(), 0.5),
+    "select": Select(Network("mzurikwao", (("maps", (4, 4)),), 30, learning_rate=5e-3), 2),
+    "spectral-ann": BandPower("ann"),
+    "spectral-knn": BandPower("knn", ((8, 13),)),
+    "tangent": Tangent(),
+}
+
+
+def _method(case, folder):
+    return CASES[case](folder) if callable(CASES[case]) else CASES[case]
+
+
+def _world(effect):
+    """One person's training and test trials, then two other people's."""
+    own = TRAINING + TESTING
+    trials, labels = people(3, own, len(SITES), effect=effect, seed=1)
+    rows = np.r_[: own + OTHERS, 2 * own : 2 * own + OTHERS]
+    return dataclasses.replace(trials.take(rows), channels=SITES), labels[rows]
+
+
+@dataclasses.dataclass
+class Fit:
+    method: base.Method
+    params: dict
+    x: np.ndarray  # the test trials
+    labels: np.ndarray
+
+    def accuracy(self):
+        return np.mean(self.method.predict(self.params, self.x).argmax(axis=1) == self.labels)
+
+
+@pytest.fixture(scope="module", params=CASES)
+def fits(request, tmp_path_factory):
+    """A fit to signal and one to noise, made in one call that sees NaN for every test trial."""
+    method = _method(request.param, tmp_path_factory.mktemp("method"))
+    (signal, labels), (noise, _) = _world(0.8), _world(0.0)
+    trials = join(signal, dataclasses.replace(noise, subject=np.char.add("n", noise.subject)))
+    labels, hidden = np.tile(labels, 2), dataclasses.replace(trials, x=trials.x.copy())
+    borrows = any(part.borrows for part in base.parts(method))
+    members, tests = [], []
+    for fold, rows in enumerate(np.split(np.arange(len(trials)), 2)):
+        train, test, others = np.split(rows, [TRAINING, TRAINING + TESTING])
+        members.append(member(labels, train, others if borrows else (), str(fold)))
+        tests.append(test)
+        hidden.x[test] = np.nan
+    fitted = method.fit(hidden, members, Trainer())
+    return [Fit(method, p, trials.x[test], labels[test]) for p, test in zip(fitted, tests)]
+
+
+def test_every_method_has_a_case(tmp_path):
+    assert {type(_method(case, tmp_path)).__name__ for case in CASES} == set(base._MODULES)
+
+
+def test_finds_a_planted_signal(fits):
+    assert fits[0].accuracy() > 0.75
+
+
+def test_stays_at_chance_on_noise(fits):
+    assert abs(fits[1].accuracy() - 0.5) < 3 * 0.5 / TESTING**0.5
+
+
+def test_each_trial_gets_probabilities_of_its_own(fits):
+    method, params, x = fits[0].method, fits[0].params, fits[0].x
+    p = method.predict(params, x)
+    assert p.shape == (TESTING, 2) and p.min() >= 0
+    np.testing.assert_allclose(p.sum(axis=1), 1, atol=1e-5)
+    np.testing.assert_allclose(method.predict(params, x[::-7]), p[::-7], atol=1e-4)
+
+
+def test_reads_only_the_channels_that_it_says(fits):
+    method, params, x = fits[0].method, fits[0].params, fits[0].x
+    used, only = method.uses(params), np.zeros_like(x)
+    used = slice(None) if used is None else used
+    only[:, used] = x[:, used]
+    np.testing.assert_array_equal(method.predict(params, only), method.predict(params, x))
+    assert all(values.shape == (len(SITES),) for values in method.patterns(params).values())
+
+
+def test_survives_being_written_down_and_saved(fits, tmp_path):
+    method, params, x = fits[0].method, fits[0].params, fits[0].x
+    assert base.rebuild(json.loads(json.dumps(base.describe(method)))) == method
+    decoder = Decoder(("a", "b"), Prep(SITES, 80.0, (0, 1.5)), method, params, {})
+    storage.save_decoder(tmp_path / "decoder", decoder)
+    loaded = storage.load_decoder(tmp_path / "decoder")
+    np.testing.assert_array_equal(loaded.decide(x)[0], method.predict(params, x))
+    np.testing.assert_equal(loaded.method.patterns(loaded.params), method.patterns(params))
