@@ -130,6 +130,14 @@ def _parser() -> argparse.ArgumentParser:
 
     report = add("report", "mijax.report:report", "Report on a run, or compare several.")
     report.add_argument("workdirs", metavar="WORKDIR", type=_path, nargs="+")
+    report.add_argument(
+        "--out",
+        type=_path,
+        help="the page; by default report.html in WORKDIR, or comparison.html here",
+    )
+    report.add_argument("--subject", help="report on this subject alone")
+    report.add_argument("--figures", type=_path, metavar="FOLDER", help="save each figure there")
+    report.add_argument("--format", dest="kind", choices=("pdf", "svg", "png"), help="default: pdf")
     return parser
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from mijax.evaluation import comparisons, scores, statistics, variants
+from mijax.evaluation import comparisons, controls, scores, statistics, variants
 from mijax.evaluation.outcome import FORMAT, LEAKY, Json, Outcome
 
 _NO_VALUE = ("", "n/a", "na", "nan")
@@ -84,7 +84,7 @@ def derive(
         "lead": lead,
         "methods": methods,
         "comparisons": comparisons.compare(pairs, methods, outcome.tables),
-        "controls": {},
+        "controls": controls.judge(outcome, methods),
         "failed": _failed(outcome),
         "participants": _participants(outcome, methods[lead]["subjects"]),
         "notes": outcome.evidence.get("notes", []),

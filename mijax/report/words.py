@@ -10,6 +10,15 @@ from mijax.evaluation.variants import RULES
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
 BRIEF = {"precision": "precision", "recall": "recall", "f1": "F1"}
+QUESTIONS = {
+    "eyes": "Could it be the eyes?",
+    "muscle": "Could it be muscle?",
+    "before_cue": "Is the class known before the cue?",
+    "run_confound": "Could it be the run?",
+    "split": "Did test trials leak into training?",
+    "one_class": "Is a model stuck on one class?",
+    "below_chance": "Are labels swapped?",
+}
 _SCHEMES = {
     "runs": "held-out runs",
     "sessions": "held-out sessions",
@@ -79,6 +88,7 @@ def failure(member: Json) -> str:
 def cautions(results: Json) -> list[str]:
     """What changes the meaning of the scores."""
     found = [SIMULATED] if results["simulated"] else []
+    found += _comparison(results) if "runs" in results else []
     methods = results["methods"]
     if results["shuffled_labels"]:
         found.append("The labels were shuffled (split.shuffle_labels): scores should be at chance.")
@@ -125,3 +135,29 @@ def permutation(method: str, test: Json) -> str:
         f"on average, so p = {test['p']:.3g} (these draws allow no less than "
         f"{1 / (1 + test['draws']):.3g})."
     )
+
+
+def question(control: str) -> str:
+    """In a comparison, a control may carry its run's name."""
+    run, colon, name = control.rpartition(": ")
+    return run + colon + QUESTIONS[name]
+
+
+def preparation(prep: Json) -> str:
+    low, high = prep["band"]
+    band = f"{low or 0:g} to {high or prep['rate'] / 2:g} Hz" if low or high else "no band-pass"
+    return (
+        f"The methods saw {prep['window'][0]:g} to {prep['window'][1]:g} s from the cue, {band}, "
+        f"at {prep['rate']:g} Hz, from {count(len(prep['channels']), 'channel')} or some of them: "
+        f"{', '.join(prep['channels'])}."
+    )
+
+
+def _comparison(results: Json) -> list[str]:
+    shared = results["methods"][results["lead"]]["trials"]
+    sizes = ", ".join(f"{run['name']} has {run['trials']:,}" for run in results["runs"])
+    return [f"Compared on the {count(shared, 'test trial')} that the runs share ({sizes})."] + [
+        f"{run['name']}: " + ", ".join(f"{key}={value}" for key, value in run["settings"].items())
+        for run in results["runs"]
+        if run["settings"]
+    ]

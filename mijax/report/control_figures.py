@@ -1,0 +1,99 @@
+"""A small figure for each control, and one for the permutation test."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mijax.evaluation.outcome import Json, Outcome
+from mijax.report import drawing, words
+from mijax.report.drawing import GREY, INK, RED, Chart, key
+
+_SIZE = {"height": 2.3, "width": 4.5}
+_PROBES = {"edge": "edge of the cap", "emg": "EMG"}
+
+
+def _probe(control: Json) -> Figure:
+    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    probes = control.get("probes", {"probe": control})
+    subjects = list(dict.fromkeys(s for probe in probes.values() for s in probe["subjects"]))
+    for i, (name, probe) in enumerate(probes.items()):
+        x = np.array([subjects.index(subject) for subject in probe["subjects"]])
+        accuracy, chance, flagged = (
+            np.array([own[score] for own in probe["subjects"].values()])
+            for score in ("accuracy", "chance", "flagged")
+        )
+        style = drawing.series(i) | {"linestyle": "", "markersize": 4.5 if len(x) < 40 else 2.5}
+        axes.plot(x, 100 * accuracy, **style, **key(_PROBES.get(name, name)))
+        axes.hlines(100 * chance, x - 0.5, x + 0.5, color=style["color"], linewidth=1, alpha=0.6)
+        axes.plot(x[flagged], 100 * accuracy[flagged], **style | {"color": RED})
+    axes.plot([], color=GREY, linewidth=1, **key("chance"))
+    if any(own["flagged"] for probe in probes.values() for own in probe["subjects"].values()):
+        axes.plot([], "o", color=RED, markersize=4.5, **key("flagged"))
+    drawing.accuracy_axis(axes)
+    drawing.name_ticks(axes, subjects, "subject", 45)
+    drawing.legend(figure, axes)
+    return figure
+
+
+def _runs(control: Json, outcome: Outcome) -> Figure:
+    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    subject = min(control["subjects"], key=lambda s: control["subjects"][s]["p"])
+    runs = outcome.evidence["runs"][subject]
+    counts = np.transpose([run["counts"] for run in runs])
+    image = axes.imshow(counts, cmap="Blues", vmin=0, aspect="auto", interpolation="none")
+    figure.colorbar(image, label="trials", ticks=MaxNLocator(4, integer=True))
+    axes.set_yticks(range(len(counts)), [words.short(name, 16) for name in outcome.classes])
+    parts = [part for part in ("session", "run") if len({run[part] for run in runs}) > 1]
+    names = ["/".join(run[part] for part in parts) for run in runs]
+    drawing.name_ticks(axes, names, "/".join(parts), 35)
+    worst = ", the least even" if len(control["subjects"]) > 1 else ""
+    axes.set(title=f"subject {words.short(subject)}{worst}", xlim=(-0.5, len(runs) - 0.5))
+    return figure
+
+
+def _split(control: Json) -> Figure:
+    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    subjects = control["subjects"]
+    edges = np.arange(len(subjects) + 1) - 0.5
+    for count, name, ink in (
+        ("trials", "test trials", "#c5d9ea"),
+        ("leaked", "with a copy in training", RED),
+    ):
+        heights = [own[count] for own in subjects.values()]
+        axes.stairs(heights, edges, fill=True, color=ink, **key(name))
+    axes.set_ylabel("trials")
+    if control["leaky"]:
+        axes.set_title("LEAKY methods split every trial besides", color=RED)
+    drawing.name_ticks(axes, list(subjects), "subject", 45)
+    drawing.legend(figure, axes)
+    return figure
+
+
+def controls(outcome: Outcome, results: Json) -> Iterator[Chart]:
+    for name, control in results["controls"].items() if "twins" in outcome.evidence else ():
+        if not control.get("subjects"):
+            continue
+        if name == "run_confound":
+            figure = _runs(control, outcome)
+        else:
+            figure = _split(control) if name == "split" else _probe(control)
+        yield Chart(f"control-{name}", words.QUESTIONS[name], control["verdict"], figure)
+
+
+def permutations(results: Json) -> Iterator[Chart]:
+    tested = {name: own for name, own in results["methods"].items() if own["permutation"]}
+    if not tested:
+        return
+    figure, [axes] = drawing.panels(height=1.1 + 0.35 * len(tested))
+    for y, method in enumerate(tested.values()):
+        null = 100 * np.array(method["permutation"]["accuracies"])
+        shuffled, true = ({} if y else key(name) for name in ("shuffled labels", "true labels"))
+        axes.plot(null, y + np.linspace(-0.2, 0.2, len(null)), ".", color=GREY, **shuffled)
+        axes.plot(100 * method["accuracy"], y, "D", color=INK, **true)
+    axes.set(xlim=(0, 101.5), ylim=(len(tested) - 0.5, -0.5), xlabel="accuracy, %")
+    axes.set_yticks(range(len(tested)), map(drawing.label, tested))
+    drawing.legend(figure, axes)
+    caption = " ".join(words.permutation(name, own["permutation"]) for name, own in tested.items())
+    yield Chart("permutations", "Permutation test", caption, figure)

@@ -1,0 +1,112 @@
+"""Figures of how the models behave: their confusions, their pairs and their learning."""
+
+import collections
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mijax.evaluation.outcome import Json
+from mijax.report import drawing, words
+from mijax.report.accuracy_figures import foremost
+from mijax.report.drawing import INK, Chart, key, label
+
+_MOST_PANELS, _MOST_WRITTEN = 6, 8
+
+
+def _matrix(
+    axes: Axes, shares: Float[np.ndarray, "row column"], classes: Sequence[str], lowest: float
+) -> None:
+    axes.imshow(shares, cmap="Blues", vmin=lowest, vmax=1, interpolation="none")
+    names = [words.short(name, 16) for name in classes]
+    tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(names)), names, **tilt if sum(map(len, names)) > 20 else {})  # type: ignore[arg-type]
+    axes.set_yticks(range(len(names)), names)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    for (row, column), share in np.ndenumerate(shares) if len(names) <= _MOST_WRITTEN else ():
+        if np.isfinite(share):
+            ink = "white" if share - lowest > 0.6 * (1 - lowest) else INK
+            style = {"ha": "center", "va": "center", "color": ink, "in_layout": False}
+            axes.text(column, row, f"{100 * share:.0f}", **style)  # type: ignore[arg-type]
+
+
+def _columns(count: int) -> int:
+    return 2 if count == 4 else 3
+
+
+def confusions(results: Json) -> Iterator[Chart]:
+    names = foremost(results, _MOST_PANELS)
+    columns = _columns(len(names))
+    figure, axes = drawing.panels(len(names), columns, 3.0, 3.1 * columns)
+    for own, name in zip(axes, names):
+        counts = np.array(results["methods"][name]["confusion"], float)
+        totals = counts.sum(axis=1, keepdims=True)
+        _matrix(own, counts / np.where(totals, totals, np.nan), results["classes"], 0)
+        own.set(title=label(name), xlabel="predicted", ylabel="true")
+    caption = "Per cent of each true class's trials, over all subjects. The diagonal is right."
+    yield Chart("confusion", "Which classes are confused", caption, figure)
+
+
+def pairs(results: Json) -> Iterator[Chart]:
+    classes, methods = results["classes"], results["methods"]
+    names = [name for name in foremost(results, 99) if methods[name]["pairs"]][:_MOST_PANELS]
+    if not names:
+        return
+    columns = _columns(len(names))
+    figure, axes = drawing.panels(len(names), columns, 3.0, 3.1 * columns)
+    for own, name in zip(axes, names):
+        accuracy = np.full((len(classes), len(classes)), np.nan)
+        for pair in methods[name]["pairs"]:
+            first, second = map(classes.index, pair["classes"])
+            accuracy[first, second] = accuracy[second, first] = pair["accuracy"]
+        _matrix(own, accuracy, classes, 0.4)
+        own.set_title(label(name))
+    caption = (
+        "Each two-class model on the test trials of its own two classes, in per cent. Chance is "
+        "50 for classes of equal size."
+    )
+    yield Chart("pairs", "Accuracy of each pair", caption, figure)
+
+
+def _losses(fits: Sequence[Json]) -> Json:
+    """Curves by method, by network (all pairs count as one) and by kind of loss."""
+    found: Json = collections.defaultdict(lambda: collections.defaultdict(list))
+    for fit in fits:
+        for part, curves in fit["curves"].items():
+            for kind, curve in curves.items() if part not in fit["failed"] else ():
+                network = re.sub(r"pair-\d+-\d+/?", "", part)
+                found[fit["method"]][network, kind].append(curve)
+    return found
+
+
+def learning(fits: Sequence[Json]) -> Iterator[Chart]:
+    losses = dict(list(_losses(fits).items())[:_MOST_PANELS])
+    if not losses:
+        return
+    columns = 2 if len(losses) in (1, 2, 4) else 3
+    figure, axes = drawing.panels(len(losses), columns, 2.5, 14 if len(losses) == 1 else 9)
+    networks = list(dict.fromkeys(network for own in losses.values() for network, _ in own))
+    for own, (method, groups) in zip(axes, losses.items()):
+        for (network, kind), curves in groups.items():
+            longest, ink = max(map(len, curves)), drawing.colour(networks.index(network))
+            padded = np.array([[*c, *[None] * (longest - len(c))] for c in curves], float)
+            epochs, dashes = np.arange(1, longest + 1), "-" if kind == "train_loss" else "--"
+            own.plot(epochs, drawing.mean_of(padded), dashes, color=ink, marker="." * (longest < 3))
+            if len(groups) <= 2:
+                low, high = np.fmin.reduce(padded), np.fmax.reduce(padded)
+                own.fill_between(epochs, low, high, color=ink, alpha=0.15, linewidth=0)
+        own.set(title=label(method), xlabel="epoch", ylabel="loss", ylim=(0, None))
+        own.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if 1 < len(networks) <= 2 * drawing.MOST_SERIES:
+        for i, network in enumerate(networks):
+            axes[0].plot([], color=drawing.colour(i), **key(words.short(network or "network")))
+        drawing.legend(figure, axes[0])
+    caption = (
+        "Mean training loss of the networks, and validation loss (dashed) where there is one; "
+        "shading spans all networks. A falling training loss does not show that a model works."
+    )
+    yield Chart("learning", "Learning curves", caption, figure)
