@@ -1,10 +1,11 @@
 """The command line: flags in, one call out. A command imports only what it needs."""
 
+import contextlib
 import logging
 import os
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mijax import flags
@@ -19,19 +20,25 @@ def train(config: str, workdir: Path | None, overrides: dict[str, str]) -> None:
     pkgutil.resolve_name("mijax.experiment.run:train")(resolved, workdir)
 
 
-def _log_to_terminal() -> None:
-    logger = logging.getLogger("mijax")
-    logger.handlers = [logging.StreamHandler()]
+@contextlib.contextmanager
+def _logging_to_terminal() -> Iterator[None]:
+    logger, handler = logging.getLogger("mijax"), logging.StreamHandler()
+    logger.addHandler(handler)
     logger.setLevel(logging.INFO)
-    logger.propagate = False
+    logger.propagate = False  # absl gives the root logger a handler of its own
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     exit_on_sigterm()
-    _log_to_terminal()
     try:
         function, arguments = flags.parse(sys.argv[1:] if argv is None else argv)
-        pkgutil.resolve_name(function)(**arguments)
+        with _logging_to_terminal():
+            pkgutil.resolve_name(function)(**arguments)
     except InputError as error:
         print(f"mijax: {error}", file=sys.stderr)
         return 2

@@ -13,6 +13,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def scratch_shards(tmp_path_factory):
     os.environ["TFDS_DATA_DIR"] = str(tmp_path_factory.mktemp("shards"))
+    # One compilation cache for all workers and subprocesses, outside the user's home.
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    os.environ["XDG_CACHE_HOME"] = str(shared / "cache")
 
 
 def _real(variable, what):

@@ -39,6 +39,7 @@ def dataset(
         trial_seconds=_SECONDS,
         shards_of=lambda s: [_shard(find(name), day) for day, name in enumerate(names[s], 1)],
         mark_trials=lambda recording: with_trials(recording, codes, _SECONDS),
+        markers=codes,
     )
 
 

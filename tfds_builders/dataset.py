@@ -25,6 +25,7 @@ class Dataset:
     trial_seconds: float | None  # how long the task lasts after the cue, where that is known
     shards_of: Callable[[str], Sequence[shards.Shard]]  # a subject's, in time order
     mark_trials: Callable[[Recording], Recording | None]  # markers to classes; None leaves it out
+    markers: Mapping[str, str]  # what marks a trial in a new recording, and its label there
     participants: dict[str, dict[str, str]] = dataclasses.field(default_factory=dict)
     simulated: bool = False
 

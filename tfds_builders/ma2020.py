@@ -32,6 +32,7 @@ def dataset(
         trial_seconds=_SECONDS,
         shards_of=lambda s: [_shard(find(name), n) for n, name in zip(_SESSIONS, names[s])],
         mark_trials=lambda recording: with_trials(recording, _CODES, _SECONDS),
+        markers=_CODES,
     )
 
 

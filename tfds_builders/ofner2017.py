@@ -55,6 +55,7 @@ def dataset(
         trial_seconds=_SECONDS,
         shards_of=lambda s: [_shard(find(name), run) for run, name in zip(_RUNS, names[s])],
         mark_trials=lambda recording: with_trials(recording, codes, _SECONDS),
+        markers=codes,
     )
 
 

@@ -1,5 +1,6 @@
 """PhysioNet's EEG Motor Movement/Imagery Dataset (Schalk et al., 2004): 109 people, 64 channels."""
 
+import collections
 import dataclasses
 import functools
 from fractions import Fraction
@@ -46,7 +47,15 @@ def dataset(
         trial_seconds=4.1,
         shards_of=lambda subject: [_shard(find(_name(subject, r)), r) for r in sorted(runs)],
         mark_trials=lambda recording: _mark(recording, runs[int(recording.run)]),
+        markers=_markers(runs),
     )
+
+
+def _markers(runs: dict[int, dict[str, str]]) -> dict[str, str]:
+    """A marker whose class depends on the run cannot be labelled in a lone file: it keeps its name."""
+    meanings = {pair for run in runs.values() for pair in run.items()}
+    counts = collections.Counter(marker for marker, _ in meanings)
+    return {marker: name if counts[marker] == 1 else marker for marker, name in sorted(meanings)}
 
 
 def _name(subject: str, run: int) -> str:

@@ -41,6 +41,7 @@ def dataset(
         trial_seconds=None,
         shards_of=study.shards_of,
         mark_trials=study.mark_trials,
+        markers=mapping,
         participants={s: row for s, row in folders.participants(path).items() if s in chosen},
     )
 

@@ -53,6 +53,7 @@ def dataset(
         trial_seconds=float(protocol.seconds),
         shards_of=lambda subject: [shard(subject, run) for run in protocol.runs],
         mark_trials=lambda recording: with_trials(recording, classes, protocol.seconds),
+        markers=classes,
         participants={s: _ratings(seed, s) for s in chosen} if task == "igasaki" else {},
         simulated=True,
     )

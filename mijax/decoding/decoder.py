@@ -71,8 +71,10 @@ class Decoder:
         return p, dataclasses.replace(self, params=params)
 
     def trials_among(self, events: Sequence[Event]) -> tuple[Event, ...]:
-        """The events that are trials, under their labels. A class's own name is a marker too."""
-        return marking.relabel(events, {**{name: name for name in self.classes}, **self.markers})
+        """The events that are trials, under their labels. Failing those, ones named as a class."""
+        return marking.relabel(events, self.markers) or tuple(
+            event for event in events if event.name in self.classes
+        )
 
     def cues(self, recording: Recording, step: float = 0.5) -> tuple[Event, ...]:
         """The recording's trials, or else an unlabelled cue every `step` seconds."""

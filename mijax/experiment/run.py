@@ -130,7 +130,7 @@ def _fit(
     for number, arm in enumerate(arms, 1):
         adapts = _adapts(config, study, arm.method)
         blank = Decoder(
-            data.classes, study.prep, arm.method, {}, getattr(data, "markers", {}), adapts, data.simulated
+            data.classes, study.prep, arm.method, {}, data.markers, adapts, data.simulated
         )
         title = f"{arm.name} ({number} of {len(arms)})"
         with tqdm(desc=title, disable=quiet, mininterval=pause, smoothing=0.1) as bar:

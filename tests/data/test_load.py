@@ -1,0 +1,47 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from mijax.data.load import load_trials
+from mijax.data.prep import Prep
+from tfds_builders.errors import InputError
+from tfds_builders.recording import Event, Recording
+
+
+def dataset(x, onsets=(2, 6, 10, 14, 19.5), duration=0.0, kinds=("eeg", "emg")):
+    events = tuple(Event(t, duration, ("imagine", "move")[i % 2]) for i, t in enumerate(onsets))
+    recording = Recording(x, 200.0, ("C3", "EMG"), kinds, events, "anna", "1", "1")
+    return SimpleNamespace(
+        classes=("imagine", "move"), trial_seconds=None, recordings=lambda _: [recording]
+    )
+
+
+@pytest.fixture
+def x():
+    return np.random.default_rng(0).normal(0, 5, (2, 4000)).astype("float32")
+
+
+def test_rejected_trials_are_counted_by_reason(x, caplog):
+    x[0, 450] = 500  # a spike in the first trial
+    x[1, 1200:2400] *= 20  # muscle in the second (a movement) and the third (imagery)
+    prep = Prep(("C3",), 200, (0, 2), reject_amplitude=150, reject_emg=20, moving=("move",))
+    trials, labels = load_trials(dataset(x), ["anna"], prep)
+    assert (list(trials.onset), list(labels)) == ([6, 14], [1, 1])
+    np.testing.assert_allclose(trials.x[1, 0], x[0, 2800:3200], atol=1e-4)
+    for reason in ("exceed 150 uV", "have EMG above 20 uV", "reach beyond the recording"):
+        assert f"left out 1 of 5 trials that {reason}" in caplog.text
+
+
+def test_emg_rejection_needs_an_emg_channel(x):
+    with pytest.raises(InputError, match="no EMG channel"):
+        load_trials(
+            dataset(x, kinds=("eeg", "eeg")), ["anna"], Prep(("C3",), 200, (0, 2), reject_emg=9)
+        )
+
+
+@pytest.mark.parametrize(("duration", "lasts"), [(0, 4), (0.5, 4), (3, 3)])
+def test_a_window_ends_within_the_task_or_before_the_next_cue(x, duration, lasts):
+    load_trials(dataset(x, duration=duration), ["anna"], Prep(("C3",), 200, (0, lasts)))
+    with pytest.raises(InputError, match=f"a trial lasts {lasts} s"):
+        load_trials(dataset(x, duration=duration), ["anna"], Prep(("C3",), 200, (0, lasts + 0.1)))
