@@ -64,11 +64,17 @@ class Decoder:
         """The probabilities of trials in time order, and the decoder to use for the next ones."""
         if not self.adapts:
             return self.method.predict(self.params, x), self
-        params, p = self.params, np.zeros((len(x), len(self.classes)))
+        decoder, p = self, np.zeros((len(x), len(self.classes)))
         for i in range(len(x)):
-            p[i] = self.method.predict(params, x[i : i + 1])[0]
-            params = self.method.adapt(params, x[i : i + 1])
-        return p, dataclasses.replace(self, params=params)
+            p[i] = self.method.predict(decoder.params, x[i : i + 1])[0]
+            decoder = decoder.after(x[i : i + 1])
+        return p, decoder
+
+    def after(self, x: Signals) -> "Decoder":
+        """The decoder to use once this trial has been predicted."""
+        if not self.adapts:
+            return self
+        return dataclasses.replace(self, params=self.method.adapt(self.params, x))
 
     def trials_among(self, events: Sequence[Event]) -> tuple[Event, ...]:
         """The events that are trials, under their labels. Failing those, ones named as a class."""

@@ -16,6 +16,7 @@ from mijax.live.stretch import GAP, Fault, Stretch
 from tfds_builders.recording import Event
 
 _NO_SIGNAL = Fault("gap", "There is no signal for the time of the cue.")
+_NO_NUMBER = Fault("nan", "The decoder gave no number for this window.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,30 +103,34 @@ class Decider:
             if not self._stretch.reaches((self._cues[0][0] if cued else sliding) - self._start):
                 return
             if cued:
-                yield self._decide(*self._cues.pop(0))
+                yield from self._decide(*self._cues.pop(0))
                 continue
             self._slid += 1
             if not skip(self._stretch.time(sliding - self._start)):
-                yield self._decide(sliding, None)
+                yield from self._decide(sliding, None)
 
-    def _decide(self, onset: float, label: str | None) -> Decision:
+    def _decide(self, onset: float, label: str | None) -> Iterator[Decision]:
         time = self._stretch.time(onset - self._start)
         window = self._stretch.window(onset - self._start)
         if isinstance(window, Fault):
             self._average = None
-            return Decision(time, onset, label, None, window)
+            yield Decision(time, onset, label, None, window)
+            return
         x = self.decoder.as_trials(window[None])
-        if label is None:
-            p = self._smoothed(onset, self.decoder.method.predict(self.decoder.params, x)[0])
-        else:
-            (p,), self.decoder = self.decoder.decide(x)
+        (p,) = self.decoder.method.predict(self.decoder.params, x)
         if not np.isfinite(p).all():
-            self._average = None
-            return Decision(time, onset, label, None, Fault("nan", "The decoder gave no number."))
-        unsure = Fault("unsure", f"No class reaches the threshold of {self._settings.threshold:g}.")
-        return Decision(
-            time, onset, label, p, unsure if p.max() < self._settings.threshold else None
-        )
+            yield Decision(time, onset, label, None, _NO_NUMBER)
+        elif label is None:
+            p = self._smoothed(onset, p)
+            yield Decision(time, onset, label, p, self._doubt(p))
+        else:
+            yield Decision(time, onset, label, p, self._doubt(p))
+            self.decoder = self.decoder.after(x)  # only now, so that the decision does not wait
+
+    def _doubt(self, p: Float[np.ndarray, " class"]) -> Fault | None:
+        if p.max() >= self._settings.threshold:
+            return None
+        return Fault("unsure", f"No class reaches the threshold of {self._settings.threshold:g}.")
 
     def _smoothed(
         self, onset: float, p: Float[np.ndarray, " class"]
