@@ -1,4 +1,4 @@
-"""Convolutions along time, written as matrix products. None of them flips its kernel or pads.
+"""Convolutions along time, as matrix products and Fourier transforms. None flips its kernel.
 
 `lax.conv` is slow on CPU inside a loop, and mapping it over members' weights makes a grouped
 convolution, which is slower still.
@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from scipy import fft
 
 
 def pad_time(x: Float[Array, "*lead time"], before: int, after: int) -> Float[Array, "*lead out"]:
@@ -15,50 +16,61 @@ def pad_time(x: Float[Array, "*lead time"], before: int, after: int) -> Float[Ar
     return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)])
 
 
-def shifts(x: Float[Array, "*lead time"], length: int) -> Float[Array, "length *lead out"]:
-    """What each tap of a kernel of this length sees as the kernel slides along."""
-    out = x.shape[-1] - length + 1
-    return jax.vmap(lambda lag: jax.lax.dynamic_slice_in_dim(x, lag, out, -1))(jnp.arange(length))
-
-
-def convolve(
-    x: Float[Array, "batch time source"], kernel: Float[Array, "tap source map"]
-) -> Float[Array, "batch out map"]:
-    """A convolution as one product; for short signals."""
-    out = x.shape[1] - len(kernel) + 1
-    taps = jnp.concatenate([x[:, lag : lag + out] for lag in range(len(kernel))], -1)
-    return taps @ kernel.reshape(-1, kernel.shape[-1])
+def windows(
+    x: Float[Array, "*lead time"], size: int, hop: int = 1
+) -> Float[Array, "window *lead size"]:
+    """Every whole window of `size` samples that starts at a multiple of `hop`."""
+    starts = jnp.arange(0, x.shape[-1] - size + 1, hop)
+    return jax.vmap(lambda start: jax.lax.dynamic_slice_in_dim(x, start, size, -1))(starts)
 
 
 def depthwise_convolve(
-    x: Float[Array, "map batch time"], kernel: Float[Array, "map tap"]
-) -> Float[Array, "map batch out"]:
-    """Convolve each map with its own kernel: blocks of signal times a banded matrix."""
-    (maps, batch, time), length = x.shape, kernel.shape[1]
-    blocks = -(-(time - length + 1) // length)
-    x = pad_time(x, 0, (blocks + 1) * length - time).reshape(maps, batch, blocks + 1, length)
-    x = jnp.concatenate([x[:, :, :-1], x[:, :, 1:]], -1).reshape(maps, -1, 2 * length)
-    # Rows of 2 * length + 1 values, read as rows of one fewer, each start one place later.
-    band = jnp.tile(pad_time(kernel, 0, length + 1), length)[:, : 2 * length**2]
-    x = jnp.einsum("mrn,mtn->mrt", x, band.reshape(maps, length, 2 * length))
-    return x.reshape(maps, batch, -1)[..., : time - length + 1]
+    x: Float[Array, "batch map time"], kernel: Float[Array, "map tap"], padding: int
+) -> Float[Array, "batch map out"]:
+    """Convolve each map with its own kernel, after `padding` zeros at each end."""
+    time, length = x.shape[-1], kernel.shape[1]
+    out = time + 2 * padding - length + 1
+    size = fft.next_fast_len(max(time + padding, length, out), real=True)
+    kernel = jnp.roll(pad_time(kernel, 0, size - length), -padding, 1)
+    x = jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(kernel).conj(), size)
+    return x[..., :out]
 
 
-def block_convolve(
-    x: Float[Array, "batch channel time"], kernel: Float[Array, "tap channel map"]
-) -> Float[Array, "batch out map"]:
-    """A convolution of many channels, as products of the spectra of overlapping blocks."""
-    (batch, channels, time), (length, _, maps) = x.shape, kernel.shape
+def convolve(
+    x: Float[Array, "batch source time"], kernel: Float[Array, "tap source map"]
+) -> Float[Array, "out map batch"]:
+    """A convolution of many sources, as products of the spectra of overlapping blocks.
+
+    The result has time first, so that pooling it works on whole rows.
+    """
+    (batch, sources, time), (length, _, maps) = x.shape, kernel.shape
     out = time - length + 1
-    blocks = -(-out // (length + 16))
+    blocks = -(-out // (length + 16))  # longer blocks need fewer products but more to transform
     hop = -(-out // blocks)
     of_signal, of_kernel, back = _transforms(length, hop)
-    x = pad_time(x, 0, blocks * hop - out)
-    x = jnp.stack([x[..., b * hop : (b + 1) * hop + length - 1] for b in range(blocks)], 1)
-    x = jnp.einsum("pn,rcn->prc", of_signal, x.reshape(batch * blocks, channels, -1))
-    x = x @ jnp.einsum("pk,kcm->pcm", of_kernel, kernel)
-    x = jnp.einsum("pt,prm->trm", back, x).swapaxes(0, 1)
-    return x.reshape(batch, -1, maps)[:, :out]
+    x = windows(pad_time(x, 0, blocks * hop - out), hop + length - 1, hop)
+    x = x.transpose(2, 0, 1, 3).reshape(sources * blocks * batch, -1)
+    x = jnp.einsum("pn,rn->pr", of_signal, x).reshape(-1, sources, blocks * batch)
+    x = along_first(back.T, _product(along_first(of_kernel, kernel.mT), x))
+    return x.reshape(hop, maps, blocks, batch).transpose(2, 0, 1, 3).reshape(-1, maps, batch)[:out]
+
+
+def along_first(
+    matrix: Float[np.ndarray, "new old"], x: Float[Array, "old *rest"]
+) -> Float[Array, "new *rest"]:
+    """Apply a fixed matrix to the first axis."""
+    return _product(jnp.asarray(matrix, x.dtype), x.reshape(len(x), -1)).reshape(-1, *x.shape[1:])
+
+
+@jax.custom_vjp
+def _product(
+    a: Float[Array, "*lead i j"], b: Float[Array, "*lead j k"]
+) -> Float[Array, "*lead i k"]:
+    """`a @ b`, whose gradient for `b` comes out in order. JAX's own needs a transposed copy."""
+    return a @ b
+
+
+_product.defvjp(lambda a, b: (a @ b, (a, b)), lambda ab, g: (g @ ab[1].mT, ab[0].mT @ g))
 
 
 def _transforms(length: int, hop: int) -> list[Float[np.ndarray, "product _"]]:

@@ -7,7 +7,7 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from mijax.models.convolutions import convolve
-from mijax.models.layers import BatchNorm, TemporalSpatial, glorot, require_length, samples
+from mijax.models.layers import BatchNorm, TemporalSpatial, dropout, glorot, require_length, samples
 
 
 class Deep(nn.Module):
@@ -30,16 +30,15 @@ class Deep(nn.Module):
         require_length("DeepConvNet", x.shape[-1], needed, self.rate)
         x = self._pooled(TemporalSpatial(self.maps[0], length, name="first")(x, train))
         for block, maps in enumerate(self.maps[1:], 2):
-            kernel = self.param(f"kernel_{block}", glorot, (length, x.shape[-1], maps))
-            x = convolve(nn.Dropout(self.dropout)(x, not train), kernel)
-            x = self._pooled(BatchNorm(name=f"norm_{block}")(x, train))
-        x = x.swapaxes(1, 2).reshape(len(x), -1)
+            kernel = self.param(f"kernel_{block}", glorot, (length, x.shape[1], maps))
+            x = convolve(dropout(x, self.dropout, train).T, kernel)
+            x = self._pooled(BatchNorm(1, name=f"norm_{block}")(x, train))
+        x = x.T.reshape(x.shape[-1], -1)
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
 
-    def _pooled(self, x: Float[Array, "batch time map"]) -> Float[Array, "batch out map"]:
+    def _pooled(self, x: Float[Array, "time map batch"]) -> Float[Array, "out map batch"]:
         """ELU and max pool. ELU keeps the order of its inputs, so it can come second."""
-        batch, time, maps = x.shape
-        x = x[:, : time - time % self.pool].reshape(batch, -1, self.pool, maps)
+        x = x[: len(x) - len(x) % self.pool].reshape(-1, self.pool, *x.shape[1:])
         # The gradient of `maximum` looks for the input that equals the output, and finds none if
         # the compiler has computed that input twice with different rounding.
-        return nn.elu(functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(x, axis=2)))
+        return nn.elu(functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(x, axis=1)))

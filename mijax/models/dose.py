@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jaxtyping import Array, Float
 
-from mijax.models.convolutions import pad_time, shifts
+from mijax.models.convolutions import pad_time, windows
 from mijax.models.layers import glorot, mean_pool, require_length, samples
 
 
@@ -36,7 +36,7 @@ class Dose(nn.Module):
         # computing it again for the gradient, keeps it in the cache.
         @jax.checkpoint
         def convolve(trial: Float[Array, "channel padded"]) -> Float[Array, "map time"]:
-            taps = shifts(trial, length).reshape(-1, channels * time)
+            taps = windows(trial, time).reshape(-1, channels * time)
             taps = jnp.pad(taps, ((0, 1), (0, 0)), constant_values=1)
             return spatial @ nn.relu(temporal @ taps).reshape(-1, time)
 

@@ -8,14 +8,23 @@ and each trial's autocorrelation, which `precompute` appends as one more channel
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 from scipy import fft
 
-from mijax.models.convolutions import depthwise_convolve, pad_time, shifts
-from mijax.models.layers import BatchNorm, glorot, max_norm, mean_pool, require_length, samples
+from mijax.models.convolutions import depthwise_convolve, pad_time, windows
+from mijax.models.layers import (
+    BatchNorm,
+    dropout,
+    glorot,
+    max_norm,
+    mean_pool,
+    require_length,
+    samples,
+)
 
 
 class EEGNet(nn.Module):
@@ -39,32 +48,32 @@ class EEGNet(nn.Module):
         require_length("EEGNet", x.shape[-1], first * second, self.rate)
         x = self._pooled(self._filtered(x, train), first, train)
         kernel = self.param("depthwise", glorot, (length, 1, maps))[:, 0].T
-        x = depthwise_convolve(pad_time(x, length // 2, length // 2), kernel)
-        x = jnp.einsum("nm,mbt->nbt", self.param("pointwise", glorot, (maps, maps)).T, x)
-        x = self._pooled(BatchNorm(0, 1e-3, name="norm_3")(x, train), second, train)
-        x = x.swapaxes(0, 1).reshape(x.shape[1], -1)
+        x = depthwise_convolve(x, kernel, length // 2)
+        x = jnp.einsum("bmt,mn->bnt", x, self.param("pointwise", glorot, (maps, maps)))
+        x = self._pooled(BatchNorm(1, 1e-3, name="norm_3")(x, train), second, train)
+        x = x.reshape(len(x), -1)
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
 
     def _filtered(
         self, x: Float[Array, "batch row time"], train: bool
-    ) -> Float[Array, "map batch out"]:
+    ) -> Float[Array, "batch map out"]:
         """Temporal filters, batch norm, spatial filters and batch norm."""
         x, autocorrelation = x[:, :-1], x[:, -1].mean(0)
         length, channels = samples(self.kernel, self.rate), x.shape[1]
         temporal = self.param("temporal", glorot, (length, 1, self.filters))[:, 0].T
         spatial = self.param("spatial", glorot, (channels, 1, self.filters * self.depth))[:, 0].T
         moments = _filtered_moments(x, autocorrelation, temporal)
-        scale, shift = BatchNorm(0, 1e-3, name="norm_1").affine(*moments, train)
-        x = pad_time(jnp.einsum("mc,bct->mbt", spatial, x), length // 2, length // 2)
-        x = depthwise_convolve(x, (scale[:, None] * temporal).repeat(self.depth, 0))
-        return BatchNorm(0, 1e-3, name="norm_2")(
+        scale, shift = BatchNorm(1, 1e-3, name="norm_1").affine(*moments, train)
+        x = jax.lax.map(lambda trial: spatial @ trial, x)
+        x = depthwise_convolve(x, (scale[:, None] * temporal).repeat(self.depth, 0), length // 2)
+        return BatchNorm(1, 1e-3, name="norm_2")(
             x, train, shift.repeat(self.depth) * spatial.sum(1)
         )
 
     def _pooled(
-        self, x: Float[Array, "map batch time"], length: int, train: bool
-    ) -> Float[Array, "map batch out"]:
-        return nn.Dropout(self.dropout)(mean_pool(nn.elu(x), length, length), not train)
+        self, x: Float[Array, "batch map time"], length: int, train: bool
+    ) -> Float[Array, "batch map out"]:
+        return dropout(mean_pool(nn.elu(x), length, length), self.dropout, train)
 
     @nn.nowrap
     def precompute(
@@ -93,7 +102,7 @@ def _filtered_moments(
 ) -> tuple[Float[Array, " filter"], Float[Array, " filter"]]:
     """The mean and mean square that each kernel would give on the padded channels."""
     length, time = kernels.shape[1], x.shape[-1]
-    taps = shifts(pad_time(x.mean((0, 1)), length // 2, length // 2), length)
+    taps = windows(pad_time(x.mean((0, 1)), length // 2, length // 2), length)
     lag = np.abs(np.arange(length)[:, None] - np.arange(length))
     products = pad_time(autocorrelation, 0, length)[lag]
     # The autocorrelation counts every overlap of kernel and signal, but the padding is too short
@@ -103,7 +112,7 @@ def _filtered_moments(
     end = pad_time(x[..., max(0, time - lost) :], max(0, lost - time), 0)
     energy = ((kernels @ products) * kernels).sum(1)
     energy -= _edge_energy(start, kernels) + _edge_energy(end[..., ::-1], kernels[:, ::-1])
-    return kernels @ taps.mean(1), energy / taps.shape[1]
+    return kernels @ taps.mean(0), energy / len(taps)
 
 
 def _edge_energy(

@@ -1,8 +1,14 @@
-"""FBCNet (Mane et al., 2021): a filter bank, spatial filters for each band, and their variance."""
+"""FBCNet (Mane et al., 2021): a filter bank, spatial filters for each band, and their variance.
+
+All that has no parameters is done once per trial, by `precompute`: the filter bank, and the means
+and second moments of each band's channels. Batch norm follows from those moments and folds into the
+spatial filters. The trials of a batch can then go through one by one, each staying in the cache.
+"""
 
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
@@ -32,34 +38,48 @@ class FBCNet(nn.Module):
 
     @nn.compact
     def __call__(
-        self, x: Float[Array, "batch band channel time"], train: bool
+        self, x: Float[Array, "batch band channel column"], train: bool
     ) -> Float[Array, "batch classes"]:
-        batch, bands, channels, time = x.shape
+        _, bands, channels, columns = x.shape
+        time, maps = columns - 1 - channels, bands * self.filters
         require_length("FBCNet", time, 2 * self.pieces, self.rate)
         if self.activation not in _ACTIVATIONS:
             raise ValueError(f"FBCNet's activation is elu or swish, not '{self.activation}'.")
-        maps = bands * self.filters
-        spatial = self.param("spatial", glorot, (channels, 1, maps))
+        spatial = self.param("spatial", glorot, (channels, 1, maps)).T.reshape(bands, -1, channels)
         bias = self.param("spatial_bias", nn.initializers.zeros, (maps,))
-        spatial = spatial.T.reshape(bands, self.filters, channels)
-        x = jnp.broadcast_to(spatial, (batch, *spatial.shape)) @ x
-        x = BatchNorm(1, name="norm")(x.reshape(batch, maps, time), train, bias)
-        x = pad_time(_ACTIVATIONS[self.activation](x), 0, -time % self.pieces)
-        x = x.reshape(batch, maps * self.pieces, -1).var(-1, ddof=1)
+        moments = spatial @ x[..., time:].mean(0)
+        mean, power = moments[..., 0], (moments[..., 1:] * spatial).sum(-1)
+        scale, shift = BatchNorm(name="norm").affine(mean.ravel(), power.ravel(), train, bias)
+        spatial *= scale.reshape(bands, -1, 1)
+
+        @functools.partial(jax.checkpoint, policy=jax.checkpoint_policies.dots_saveable)
+        def variances(trial: Float[Array, "band channel column"]) -> Float[Array, " feature"]:
+            x = (spatial @ trial[..., :time]).reshape(maps, time) + shift[:, None]
+            x = pad_time(_ACTIVATIONS[self.activation](x), 0, -time % self.pieces)
+            x = x.reshape(maps * self.pieces, -1)
+            x -= jax.lax.stop_gradient(x.mean(-1, keepdims=True))  # its gradient sums to zero
+            return (x * x).sum(-1) / (x.shape[-1] - 1)
+
+        x = jax.lax.map(variances, x)
         x = jnp.log(jnp.clip(x, 1e-6, 1e6)) if self.log else x
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
 
     @nn.nowrap
     def precompute(
         self, x: Float[np.ndarray, "trial channel time"]
-    ) -> Float[np.ndarray, "trial band channel time"]:
-        """Each trial through the filter bank, with silence before and after it."""
+    ) -> Float[np.ndarray, "trial band channel time+1+channel"]:
+        """Each band's channels; after the samples, a channel's mean and its products with all.
+
+        A trial is filtered as if silence came before and after it.
+        """
         trials, channels, time = x.shape
         size = fft.next_fast_len(2 * time, real=True)
         bank = _bank(self.design, self.bands, self.rate, time, size)
-        filtered = np.empty((trials, len(bank), channels, time), np.float32)
-        for row, trial in enumerate(x.astype(np.float32, copy=False)):
-            filtered[row] = fft.irfft(bank[:, None] * fft.rfft(trial, size), size)[..., :time]
+        filtered = np.empty((trials, len(bank), channels, time + 1 + channels), np.float32)
+        for row, trial in zip(filtered, x.astype(np.float32, copy=False)):
+            bands = fft.irfft(bank[:, None] * fft.rfft(trial, size), size)[..., :time]
+            row[..., :time], row[..., time] = bands, bands.mean(-1)
+            row[..., time + 1 :] = bands @ bands.mT / time
         return filtered
 
     @nn.nowrap

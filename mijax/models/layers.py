@@ -9,7 +9,7 @@ import numpy as np
 from flax import linen as nn
 from jaxtyping import Array, Float
 
-from mijax.models.convolutions import block_convolve
+from mijax.models.convolutions import convolve
 
 glorot = nn.initializers.glorot_uniform()
 
@@ -29,19 +29,29 @@ def require_length(network: str, time: int, needed: int, rate: float) -> None:
         )
 
 
+def pooling(time: int, length: int, stride: int) -> Float[np.ndarray, "out time"]:
+    """The matrix that takes the mean of every whole window."""
+    offset = np.arange(time) - np.arange(0, time - length + 1, stride)[:, None]
+    return ((offset >= 0) & (offset < length)).astype(np.float32) / length
+
+
 def mean_pool(x: Float[Array, "*lead time"], length: int, stride: int) -> Float[Array, "*lead out"]:
-    """The mean of every whole window."""
-    count = (x.shape[-1] - length) // stride + 1
+    """The mean of every whole window along the last axis."""
+    *lead, time = x.shape
     if length == stride:
-        return x[..., : count * length].reshape(*x.shape[:-1], count, length).mean(-1)
-    offset = np.arange(x.shape[-1])[:, None] - stride * np.arange(count)
-    return x @ (((offset >= 0) & (offset < length)) / length).astype(x.dtype)
+        return x[..., : time - time % length].reshape(*lead, -1, length).mean(-1)
+    return x @ pooling(time, length, stride).T
 
 
 def max_norm(weights: Float[Array, "*shape"], limit: float, axis: int) -> Float[Array, "*shape"]:
     """Shorten the vectors along `axis` that are longer than `limit`."""
     norm = jnp.linalg.norm(weights, axis=axis, keepdims=True)
     return weights * (limit / jnp.maximum(norm, limit))
+
+
+def dropout(x: Float[Array, "*shape"], rate: float | int, train: bool) -> Float[Array, "*shape"]:
+    """Flax's dropout, on one long axis: its random bits then compile in a fraction of the time."""
+    return nn.Dropout(rate)(x.ravel(), not train).reshape(x.shape)
 
 
 class BatchNorm(nn.Module):
@@ -97,9 +107,9 @@ class TemporalSpatial(nn.Module):
     @nn.compact
     def __call__(
         self, x: Float[Array, "batch channel time"], train: bool
-    ) -> Float[Array, "batch out map"]:
+    ) -> Float[Array, "out map batch"]:
         temporal = self.param("temporal", glorot, (self.length, 1, self.maps))
         bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
         spatial = self.param("spatial", glorot, (x.shape[1], self.maps, self.maps))
-        x = block_convolve(x, jnp.einsum("kf,cfm->kcm", temporal[:, 0], spatial))
-        return BatchNorm(name="norm")(x, train, bias @ spatial.sum(0))
+        x = convolve(x, jnp.einsum("kf,cfm->kcm", temporal[:, 0], spatial))
+        return BatchNorm(1, name="norm")(x, train, bias @ spatial.sum(0))

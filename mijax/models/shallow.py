@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jaxtyping import Array, Float
 
-from mijax.models.layers import TemporalSpatial, glorot, mean_pool, require_length, samples
+from mijax.models.convolutions import along_first
+from mijax.models.layers import TemporalSpatial, dropout, glorot, pooling, require_length, samples
 
 
 class Shallow(nn.Module):
@@ -27,6 +28,6 @@ class Shallow(nn.Module):
         )
         require_length("ShallowConvNet", x.shape[-1], kernel + pool - 1, self.rate)
         x = TemporalSpatial(self.maps, kernel, name="first")(x, train)
-        x = jnp.log(jnp.maximum(mean_pool(x.swapaxes(1, 2) ** 2, pool, stride), 1e-6))
-        x = nn.Dropout(self.dropout)(x, not train).reshape(len(x), -1)
+        x = jnp.log(jnp.maximum(along_first(pooling(len(x), pool, stride), x**2), 1e-6))
+        x = dropout(x.T.reshape(x.shape[-1], -1), self.dropout, train)
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)

@@ -39,7 +39,7 @@ def test_same_as_the_plain_network(case):
 
     def theirs(params, train):
         stats = jax.tree.map(lambda leaf: leaf, variables["batch_stats"])
-        seen = x if name == "fbcnet" else raw
+        seen = x[..., :time] if name == "fbcnet" else raw
         return getattr(plain, name)(params, stats, seen, train, told), stats
 
     def results(network):
