@@ -9,10 +9,10 @@ import os
 import tempfile
 
 import mijax
+from mijax.data import load, splits
 from mijax.evaluation import controls, evidence
 from mijax.evaluation.outcome import Outcome
 from mijax.experiment import study
-from mijax.data import load, splits
 from tfds_builders.simulated import CONFOUNDS
 
 

@@ -34,8 +34,10 @@ def planned(methods: Sequence[str]) -> list[tuple[str, str]]:
 
 def _on_trials(first: Table, second: Table) -> float | None:
     """With one subject, the trials that both methods were tested on are what can be paired."""
-    theirs = dict(zip(second.keys(), second.hits.tolist()))
-    both = [(a, theirs[key]) for key, a in zip(first.keys(), first.hits.tolist()) if key in theirs]
+    theirs = dict(zip(second.trials(), second.hits.tolist()))
+    both = [
+        (a, theirs[key]) for key, a in zip(first.trials(), first.hits.tolist()) if key in theirs
+    ]
     if not both:
         return None
     return statistics.mcnemar(both.count((True, False)), both.count((False, True)))
@@ -43,7 +45,7 @@ def _on_trials(first: Table, second: Table) -> float | None:
 
 def compare(pairs: Sequence[tuple[str, str]], scored: Json, tables: dict[str, Table]) -> list[Json]:
     """Each kind of test is corrected for the number of pairs."""
-    found = []
+    found: list[Json] = []
     for first, second in pairs:
         ours, theirs = scored[first]["subjects"], scored[second]["subjects"]
         shared = [subject for subject in ours if subject in theirs]

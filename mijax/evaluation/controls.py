@@ -75,23 +75,23 @@ def _eyes(evidence: Json, prep: Json) -> Json:
 
 
 def _muscle(evidence: Json, prep: Json, classes: Sequence[str]) -> Json:
-    probes, clauses, admitted = {}, [], False
+    probes, clauses, admitted = {}, {}, False
     if evidence["edge"]:
-        probes["edge"], clause = _probe(evidence["edge"], "Fast activity at the edge of the cap")
+        probes["edge"], clause = _probe(evidence["edge"], "fast activity at the edge of the cap")
         top = min(prep["band"][1] or np.inf, prep["rate"] / 2)
         admitted, how = _admission(top > features.FAST[0], features.EDGE_SITES, prep)
-        clauses += [clause, how]
+        clauses["edge"] = f"{clause}, and {how}" if probes["edge"]["flagged"] else clause
     if evidence["emg"]:
         moving = [name for name in classes if name in prep["moving"]]
         apart = f", {_named(moving)} aside," if moving and len(classes) - len(moving) > 1 else ""
-        probes["emg"], clause = _probe(evidence["emg"], f"{'the' if probes else 'The'} EMG{apart}")
-        clauses.append(clause)
+        probes["emg"], clauses["emg"] = _probe(evidence["emg"], f"the EMG{apart}")
+        admitted |= probes["emg"]["flagged"]  # a real movement shows in any band
     if not probes:
         return _unsupported("there is no EMG, and no electrode at the cap's edge at 100 Hz or more")
-    worst = max(probes.values(), key=lambda own: (own["flagged"], own["accuracy"] - own["chance"]))
-    moved = "emg" in probes and probes["emg"]["flagged"]  # real movement shows in any band
-    details = {"admitted": admitted or moved, "probes": probes}
-    return _control(worst["flagged"], "; ".join(clauses)) | worst | details
+    ranked = sorted(probes, key=lambda name: (not probes[name]["flagged"], probes[name]["p"]))
+    worst, text = probes[ranked[0]], "; ".join(clauses[name] for name in ranked)
+    details = {"admitted": admitted, "probes": probes}
+    return _control(worst["flagged"], text[0].upper() + text[1:]) | worst | details
 
 
 def _independence(counts: np.ndarray) -> float:
@@ -188,8 +188,10 @@ def _below_chance(methods: Json) -> Json:
     for name, own in p.items():
         surprise = -2 * np.log(np.maximum(list(own.values()), 1e-300)).sum()
         pooled = special.chdtrc(2 * len(own), surprise) * len(p) < _RARE
-        bar = 0.5 if pooled else _RARE / len(p) / len(own)
-        marked[name] = [subject for subject, value in own.items() if value < bar]
+        alone = [subject for subject, value in own.items() if value * len(p) * len(own) < _RARE]
+        marked[name] = alone or [
+            subject for subject, value in own.items() if pooled and value < 0.5
+        ]
     fault = "Significantly below chance, as when labels are swapped in some runs"
     return _by_method(marked, fault, "No score is significantly below chance")
 

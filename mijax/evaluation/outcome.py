@@ -36,7 +36,7 @@ class Table(NamedTuple):
     def by_subject(self) -> dict[str, "Table"]:
         return {s: self.where(self.subject == s) for s in dict.fromkeys(self.subject.tolist())}
 
-    def keys(self) -> list[TrialKey]:
+    def trials(self) -> list[TrialKey]:
         return list(zip(*(column.tolist() for column in self[:4])))
 
     @property

@@ -22,13 +22,21 @@ def held_out(fold: Fold) -> Rows:
 
 
 def _with_shuffles(
-    labels: Labels, subjects: Shaped[np.ndarray, " trial"]
+    labels: Labels, subjects: Shaped[np.ndarray, " trial"], held: Sequence[Rows]
 ) -> Int[np.ndarray, "trial draw"]:
-    """The true labels, then shuffles within each subject, which are the same on every host."""
-    draws = np.tile(labels[:, None], 1 + SHUFFLES)
+    """The true labels, then shuffles of them, which are the same on every host.
+
+    Labels move only within a subject and a fold, so each fold keeps its balance of classes; an
+    unbalanced shuffle would be harder than the truth. Folds of one class are shuffled together.
+    """
+    draws, fold = np.tile(labels[:, None], 1 + SHUFFLES), np.full(len(labels), -1)
+    for number, rows in enumerate(held):
+        fold[rows] = number if np.ptp(labels[rows]) else -1
     for subject in np.unique(subjects):
         rng, own = np.random.default_rng(zlib.crc32(subject.encode())), subjects == subject
-        draws[own, 1:] = rng.permuted(draws[own, 1:], axis=0)
+        for number in np.unique(fold[own]):
+            block = own & (fold == number)
+            draws[block, 1:] = rng.permuted(draws[block, 1:], axis=0)
     return draws
 
 
@@ -70,7 +78,7 @@ def hits(
     held = [rows for rows in held if len(rows) and len(np.unique(np.delete(labels, rows))) > 1]
     if not held:
         return {}
-    draws, classes = _with_shuffles(labels, subjects), labels.max() + 1
+    draws, classes = _with_shuffles(labels, subjects, held), labels.max() + 1
     right, tested = np.zeros(draws.shape, bool), np.zeros(len(x), bool)
     for rows, scores in zip(held, ridge(x, np.eye(classes)[draws].reshape(len(x), -1), held)):
         right[rows] = scores.reshape(len(rows), -1, classes).argmax(axis=2) == draws[rows]

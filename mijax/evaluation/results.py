@@ -6,7 +6,19 @@ from collections.abc import Sequence
 from mijax.evaluation import comparisons, controls, scores, statistics, variants
 from mijax.evaluation.outcome import FORMAT, LEAKY, Json, Outcome
 
+CHOSEN = "chosen electrodes"  # the title of a channel selection's pattern
 _NO_VALUE = ("", "n/a", "na", "nan")
+
+
+def _electrodes(outcome: Outcome, method: str) -> dict[str, list[str]]:
+    """Those that each subject's decoder chose, the strongest first."""
+    found = {}
+    for fit in outcome.evidence.get("fits", ()):
+        if fit["method"] == method and CHOSEN in fit.get("patterns", {}):
+            named = zip(outcome.setup["prep"]["channels"], fit["patterns"][CHOSEN])
+            weights = {name: weight for name, weight in named if weight is not None}
+            found[fit["subject"]] = sorted(weights, key=lambda name: -weights[name])
+    return found
 
 
 def _methods(outcome: Outcome) -> Json:
@@ -14,6 +26,7 @@ def _methods(outcome: Outcome) -> Json:
     for name, table in outcome.tables.items():
         found[name] = scores.of_method(table, outcome.classes, leaky=name.endswith(LEAKY))
         found[name] |= variants.score(table, outcome.variants.get(name, {}), outcome.classes)
+        found[name]["electrodes"] = _electrodes(outcome, name)
         found[name]["adapting"] = name in outcome.setup.get("adapting", ())
     for name, method in found.items():
         if method["leaky"]:

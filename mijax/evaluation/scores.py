@@ -68,7 +68,7 @@ def of_subject(table: Table) -> Json:
 def _of_pieces(table: Table) -> Json:
     """Pieces of one trial are not independent, so they support no interval and no test."""
     untestable = dict.fromkeys(("interval", "needed", "p_above_chance", "p_below_chance"))
-    counts = {"trials": len(set(table.keys())), "pieces": len(table.label)}
+    counts = {"trials": len(set(table.trials())), "pieces": len(table.label)}
     return of_subject(table) | untestable | counts
 
 

@@ -16,7 +16,7 @@ _OF_THE_DATA = ("eyes", "muscle", "before_cue", "run_confound", "split")
 
 def _on(outcome: Outcome, trials: Collection[TrialKey]) -> Outcome:
     def kept(tables: dict[str, Table]) -> dict[str, Table]:
-        masks = {name: [key in trials for key in table.keys()] for name, table in tables.items()}
+        masks = {name: [key in trials for key in table.trials()] for name, table in tables.items()}
         return {
             name: tables[name].where(np.array(mask)) for name, mask in masks.items() if any(mask)
         }
@@ -26,7 +26,7 @@ def _on(outcome: Outcome, trials: Collection[TrialKey]) -> Outcome:
 
 
 def of_subject(outcome: Outcome, subject: str) -> Outcome:
-    keys = [key for table in outcome.tables.values() for key in table.keys()]
+    keys = [key for table in outcome.tables.values() for key in table.trials()]
     if not (trials := {key for key in keys if key[0] == subject}):
         known = ", ".join(dict.fromkeys(key[0] for key in keys))
         raise InputError(f"No subject {subject!r} was scored. Choose from {known}.")
@@ -51,7 +51,7 @@ def _honest(outcome: Outcome) -> dict[str, Table]:
 
 def _labels(outcome: Outcome) -> dict[TrialKey, str]:
     """The trials that all of a run's methods were tested on."""
-    each = [dict(zip(table.keys(), table.label.tolist())) for table in _honest(outcome).values()]
+    each = [dict(zip(table.trials(), table.label.tolist())) for table in _honest(outcome).values()]
     return {
         key: outcome.classes[k] for key, k in each[0].items() if all(key in own for own in each)
     }
@@ -122,7 +122,7 @@ def _settings(runs: Mapping[str, Outcome]) -> list[Json]:
 def _controls(runs: Mapping[str, Outcome]) -> Json:
     """The runs' own verdicts on their data, once where they agree."""
     judged = {name: controls.judge(run, {}) for name, run in runs.items()}
-    found = {}
+    found: Json = {}
     for kind in _OF_THE_DATA:
         each = {f"{name}: {kind}": own[kind] for name, own in judged.items()}
         agree = len({control["verdict"] for control in each.values()}) == 1

@@ -9,6 +9,7 @@ from mijax.evaluation import scores
 from mijax.evaluation.outcome import Json, Table
 
 RULES = ("paper", "vote", "sum", "coupling", "nearest")
+MODULES = ("mf1", "mf2", "mf3", "mp1", "mp2", "mp3", "mt", "mst")
 
 
 def _permutation_test(real: Json, draws: Sequence[Json]) -> Json:
@@ -44,7 +45,7 @@ def score(table: Table, variants: dict[str, Table], classes: Sequence[str]) -> J
             draws.append(scores.in_brief(rows))
         else:
             readouts[name] = scores.in_brief(rows)
-    order = [rule for rule in RULES if rule in readouts] + sorted(readouts.keys() - set(RULES))
+    order = dict.fromkeys(name for name in (*RULES, *MODULES, *readouts) if name in readouts)
     return {
         "variants": {name: readouts[name] for name in order},
         "pairs": pairs,

@@ -26,8 +26,10 @@ def _across_subjects(results: Json, subjects: Sequence[str], noun: str, lines: b
     for i, name in enumerate(names):
         scored = [results["methods"][name]["subjects"].get(subject, {}) for subject in subjects]
         accuracy = 100 * np.array([own.get("accuracy") for own in scored], float)
-        at = x if lines or not few else x + 0.7 * ((i + 0.5) / len(names) - 0.5)
-        style = series(i) | {"linewidth": 1.2 * lines} | ({} if few else {"markersize": 3})
+        at = (
+            x if lines or not few else x + min(0.15, 0.75 / len(names)) * (i - (len(names) - 1) / 2)
+        )
+        style: Json = series(i) | {"linewidth": 1.2 * lines} | ({} if few else {"markersize": 3})
         axes.plot(at, accuracy, zorder=3 + (i == 0), **style, **key(label(name)))
         if few and not lines:
             ends = [own.get("interval") or (np.nan, np.nan) for own in scored]
@@ -71,26 +73,23 @@ def by_subject(results: Json) -> Iterator[Chart]:
 def by_method(results: Json) -> Iterator[Chart]:
     methods = results["methods"]
     figure, [axes] = drawing.panels(height=0.9 + 0.27 * len(methods))
-    for y, (name, method) in enumerate(methods.items()):
+    for y, method in enumerate(methods.values()):
         ink = RED if method["leaky"] else INK
         each = [100 * own["accuracy"] for own in method["subjects"].values()]
         spread = np.linspace(-0.2, 0.2, len(each)) if len(each) > 1 else np.zeros(1)
         axes.plot(each, y + spread, ".", color=drawing.colour(4), alpha=0.7)
-        axes.plot(
-            100 * np.array(method["interval"] or []),
-            [y, y][: 2 * bool(method["interval"])],
-            color=ink,
-        )
+        if method["interval"]:
+            axes.plot(100 * np.array(method["interval"]), [y, y], color=ink)
         axes.plot(100 * method["accuracy"], y, "D", color=ink, markersize=5)
         text = words.percent(method["accuracy"])
         if method["leaky"]:
             text += f" (trial-wise {words.percent(method['trialwise_accuracy'])})"
         axes.text(103, y, text, color=ink, va="center")
     chances = [100 * method["chance"] for method in methods.values()]
-    y = np.arange(len(methods))
-    axes.vlines(chances, y - 0.5, y + 0.5, color=GREY, linestyle="--", linewidth=1)
+    rows = np.arange(len(methods))
+    axes.vlines(chances, rows - 0.5, rows + 0.5, color=GREY, linestyle="--", linewidth=1)
     axes.set(xlim=(0, 101.5), ylim=(len(methods) - 0.5, -0.5), xlabel="accuracy, %")
-    axes.set_yticks(y, map(label, methods))
+    axes.set_yticks(rows, map(label, methods))
     axes.grid(axis="x", color=PALE)
     caption = "The mean with its 95 % interval, a dot for each subject, and chance (dashed)."
     yield Chart("methods", "Accuracy of each method", caption, figure)
@@ -119,10 +118,11 @@ def by_variant(results: Json) -> Iterator[Chart]:
 
 
 def by_electrodes(results: Json) -> Iterator[Chart]:
-    methods, curves = results["methods"], {}
+    methods: Json = results["methods"]
+    curves: dict[str, dict[int, Json]] = {}
     for name, method in methods.items():
         if match := re.fullmatch(rf"(best|random)-(\d+)({LEAKY})?", name):
-            curves.setdefault(match[1] + (match[3] or ""), {})[int(match[2])] = method  # type: ignore[var-annotated]
+            curves.setdefault(match[1] + (match[3] or ""), {})[int(match[2])] = method
     if not curves:
         return
     figure, [axes] = drawing.panels(height=3.2, width=6.5)
@@ -131,7 +131,9 @@ def by_electrodes(results: Json) -> Iterator[Chart]:
         x, y = [counts.index(n) for n in sorted(curve)], [curve[n] for n in sorted(curve)]
         if whole := methods.get("cnn" + LEAKY * kind.endswith(LEAKY)):
             x, y = [*x, len(counts)], [*y, whole]
-        style = series(kind.startswith("random")) | {"linestyle": ":" if LEAKY in kind else "-"}
+        style: Json = series(kind.startswith("random")) | {
+            "linestyle": ":" if LEAKY in kind else "-"
+        }
         axes.plot(x, [100 * method["accuracy"] for method in y], **style, **key(label(kind)))
     drawing.chance_line(axes, methods[results["lead"]]["chance"])
     drawing.accuracy_axis(axes)

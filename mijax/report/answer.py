@@ -44,11 +44,12 @@ def people(results: Json) -> list[Person]:
 
 def headline(results: Json, everyone: list[Person]) -> str:
     working = [person for person in everyone if person.works]
+    text = f"The decoder ({results['lead']}) "
     if len(everyone) == 1:
         does = "beats chance" if working else "has not been shown to beat chance"
-        text = f"{results['lead']} {does} for subject {everyone[0].name}"
+        text += f"{does} for subject {everyone[0].name}"
     else:
-        text = f"{results['lead']} beats chance for {len(working)} of {len(everyone)} subjects"
+        text += f"beats chance for {len(working)} of {len(everyone)} subjects"
     if any(person.doubts for person in working):
         text += ", but a control gives reason for doubt"
     return f"{text}."

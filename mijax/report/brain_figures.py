@@ -14,13 +14,14 @@ from matplotlib.patches import Circle
 
 from mijax.evaluation import rhythms
 from mijax.evaluation.outcome import Json, Outcome
+from mijax.evaluation.results import CHOSEN
 from mijax.report import drawing, words
 from mijax.report.drawing import GREY, INK, PALE, Chart, key
 from tfds_builders import channels
 
 _MOST_MAPS, _FEWEST_SITES = 15, 8  # with fewer sites, a surface between them would be invention
 _HEAD, _CENTRE = 0.1, (0, -0.015, 0)  # metres: the drawn head's radius; the template's middle
-_CHOSEN = "chosen electrodes"
+_WEIGHTS = "electrode weights"  # all positive and close together, so drawn from the lowest up
 
 
 def _flattened(names: Sequence[str]) -> Float[np.ndarray, "channel 2"]:
@@ -37,9 +38,9 @@ def _maps(fits: Sequence[Json]) -> dict[tuple[str, str], list[Float[np.ndarray, 
         patterns = fit.get("patterns", {})
         for title, values in patterns.items():
             values = np.array(values, float)
-            if title == _CHOSEN:
+            if title == CHOSEN:
                 found[fit["method"]][title].append(np.isfinite(values).astype(float))
-            elif _CHOSEN not in patterns and np.nan_to_num(values).any():
+            elif CHOSEN not in patterns and np.nan_to_num(values).any():
                 found[fit["method"]][title].append(values / np.nanmax(abs(values)))
     commonest = [
         [(method, title) for title in sorted(own, key=lambda title: -len(own[title]))]
@@ -59,10 +60,9 @@ def _dots(
     axes.add_patch(Circle((0, 0), _HEAD, fill=False))
     axes.plot(_HEAD * np.array([-0.2, 0, 0.2]), _HEAD * np.array([0.98, 1.15, 0.98]), "k", lw=1)
     axes.plot(*places.T, ".", color=GREY, markersize=1.5)
-    used = np.flatnonzero(np.nan_to_num(values))
-    axes.scatter(
-        *places[used].T, 34, values[used], cmap="RdBu_r", vmin=-1, vmax=1, ec=GREY, zorder=3
-    )
+    used = np.flatnonzero(np.nan_to_num(values)).tolist()
+    style: Json = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "edgecolors": GREY, "zorder": 3}
+    axes.scatter(places[used, 0], places[used, 1], s=34, c=values[used], **style)
     for i in used if len(used) <= _FEWEST_SITES else ():
         x, y = places[i]
         axes.text(x, y + 0.01, words.short(names[i], 6), fontsize=7, ha="center", color=INK)
@@ -80,23 +80,27 @@ def scalp_maps(outcome: Outcome) -> Iterator[Chart]:
     for own, ((method, title), each) in zip(axes, maps.items()):
         values = np.where(np.isfinite(places[:, 0]), drawing.mean_of(each), np.nan)
         known = np.isfinite(values)
+        if title == _WEIGHTS and known.any():
+            values, title = values - values[known].min(), f"{title}, above the lowest"
         values /= max(abs(values[known]).max(initial=0), 1e-12)
-        if title == _CHOSEN or known.sum() < _FEWEST_SITES:
+        if title == CHOSEN or known.sum() < _FEWEST_SITES:
             _dots(own, values, places, names)
         else:
-            style = {"cmap": "RdBu_r", "vlim": (-1, 1), "contours": 0, "sphere": _HEAD}
+            style: Json = {"cmap": "RdBu_r", "vlim": (-1, 1), "contours": 0, "sphere": _HEAD}
             plot_topomap(values[known], places[known], axes=own, show=False, **style)
         own.set(xlim=(-1.2 * _HEAD, 1.2 * _HEAD), ylim=(-1.1 * _HEAD, 1.2 * _HEAD))
         heading = drawing.label(method) + (f" (n = {len(each)})" if len(each) > 1 else "")
         own.set_title(f"{heading}\n{textwrap.fill(words.short(title, 52), 28)}", fontsize=8)
     scale = ScalarMappable(Normalize(-1, 1), "RdBu_r")
-    size = {"shrink": 0.7 / -(-len(maps) // 5), "aspect": 14, "pad": 0.02}
-    figure.colorbar(scale, ax=axes, ticks=[-1, 0, 1], label="relative to the peak", **size)  # type: ignore[arg-type]
+    size: Json = {"shrink": 0.7 / -(-len(maps) // 5), "aspect": 14, "pad": 0.02}
+    figure.colorbar(scale, ax=axes, ticks=[-1, 0, 1], label="relative to the peak", **size)
     caption = (
-        "The decoders' patterns, seen from above with the nose up, averaged over n subjects. Hand "
+        "The decoders' patterns, seen from above with the nose up, averaged over subjects. Hand "
         "imagery should lie near C3 and C4, halfway to the ears; a peak at the forehead or the rim "
-        "points to eyes or muscle. Chosen electrodes are darker the more subjects share them."
+        "points to eyes or muscle."
     )
+    if any(title == CHOSEN for _, title in maps):
+        caption += " A chosen electrode is darker the more subjects share it."
     yield Chart("scalp-maps", "What the decoder uses", caption, figure)
 
 
@@ -112,12 +116,12 @@ def rhythm(outcome: Outcome) -> Iterator[Chart]:
             drawing.mean_of([own[kind] for own in curves]) for kind in ("change", "decibels")
         )
         for i, name in enumerate(outcome.classes):
-            style = {
+            style: Json = {
                 "color": drawing.colour(i),
                 "linestyle": "--" if i >= drawing.MOST_SERIES else "-",
             }
-            course.plot(rhythms.times(window), change[i], **style, **key(words.short(name)))  # type: ignore[arg-type]
-            spectrum.plot(rhythms.HERTZ, decibels[i], **style)  # type: ignore[arg-type]
+            course.plot(rhythms.times(window), change[i], **style, **key(words.short(name)))
+            spectrum.plot(rhythms.HERTZ, decibels[i], **style)
         course.axvspan(*window, color=PALE, alpha=0.6, linewidth=0, zorder=0)
         course.axhline(0, color=GREY, linewidth=0.8)
         course.axvline(0, color=GREY, linewidth=0.8)
@@ -127,6 +131,7 @@ def rhythm(outcome: Outcome) -> Iterator[Chart]:
         )
         spectrum.set(title=f"{site}, spectrum", xlabel="Hz", ylabel="dB re 1 µV²/Hz")
     drawing.legend(figure, axes[0])
+    people = words.count(max(map(len, sites.values())), "subject")
     before = all(own["baseline"] for curves in sites.values() for own in curves)
     base = (
         "the power before the cue" if before else "the mean power, where nothing precedes the cue"
@@ -134,6 +139,6 @@ def rhythm(outcome: Outcome) -> Iterator[Chart]:
     caption = (
         "Imagining a hand movement weakens the mu rhythm (ERD, below 0) on the opposite side: C3 "
         f"for the right hand, C4 for the left. The change is from {base}, over all classes. The "
-        f"spectrum is of the shaded window. Mean of {words.count(max(map(len, sites.values())), 'subject')}."
+        f"spectrum is of the shaded window. Mean of {people}."
     )
     yield Chart("erd", "The mu rhythm (ERD/ERS)", caption, figure)

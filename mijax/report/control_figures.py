@@ -10,12 +10,12 @@ from mijax.evaluation.outcome import Json, Outcome
 from mijax.report import drawing, words
 from mijax.report.drawing import GREY, INK, RED, Chart, key
 
-_SIZE = {"height": 2.3, "width": 4.5}
+_SIZE = (2.3, 4.5)  # height and width
 _PROBES = {"edge": "edge of the cap", "emg": "EMG"}
 
 
 def _probe(control: Json) -> Figure:
-    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    figure, [axes] = drawing.panels(1, 1, *_SIZE)
     probes = control.get("probes", {"probe": control})
     subjects = list(dict.fromkeys(s for probe in probes.values() for s in probe["subjects"]))
     for i, (name, probe) in enumerate(probes.items()):
@@ -24,7 +24,10 @@ def _probe(control: Json) -> Figure:
             np.array([own[score] for own in probe["subjects"].values()])
             for score in ("accuracy", "chance", "flagged")
         )
-        style = drawing.series(i) | {"linestyle": "", "markersize": 4.5 if len(x) < 40 else 2.5}
+        style: Json = drawing.series(i) | {
+            "linestyle": "",
+            "markersize": 4.5 if len(x) < 40 else 2.5,
+        }
         axes.plot(x, 100 * accuracy, **style, **key(_PROBES.get(name, name)))
         axes.hlines(100 * chance, x - 0.5, x + 0.5, color=style["color"], linewidth=1, alpha=0.6)
         axes.plot(x[flagged], 100 * accuracy[flagged], **style | {"color": RED})
@@ -38,11 +41,15 @@ def _probe(control: Json) -> Figure:
 
 
 def _runs(control: Json, outcome: Outcome) -> Figure:
-    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    figure, [axes] = drawing.panels(1, 1, *_SIZE)
     subject = min(control["subjects"], key=lambda s: control["subjects"][s]["p"])
     runs = outcome.evidence["runs"][subject]
     counts = np.transpose([run["counts"] for run in runs])
-    image = axes.imshow(counts, cmap="Blues", vmin=0, aspect="auto", interpolation="none")
+    image = axes.imshow(counts, "Blues", aspect="auto", interpolation="none")
+    image.set_clim(0, 1.3 * counts.max())
+    axes.hlines(np.arange(1, len(counts)) - 0.5, -0.5, len(runs) - 0.5, color="white")
+    if len(runs) <= 40:
+        axes.vlines(np.arange(1, len(runs)) - 0.5, -0.5, len(counts) - 0.5, color="white")
     figure.colorbar(image, label="trials", ticks=MaxNLocator(4, integer=True))
     axes.set_yticks(range(len(counts)), [words.short(name, 16) for name in outcome.classes])
     parts = [part for part in ("session", "run") if len({run[part] for run in runs}) > 1]
@@ -54,7 +61,7 @@ def _runs(control: Json, outcome: Outcome) -> Figure:
 
 
 def _split(control: Json) -> Figure:
-    figure, [axes] = drawing.panels(**_SIZE)  # type: ignore[arg-type]
+    figure, [axes] = drawing.panels(1, 1, *_SIZE)
     subjects = control["subjects"]
     edges = np.arange(len(subjects) + 1) - 0.5
     for count, name, ink in (
@@ -65,7 +72,7 @@ def _split(control: Json) -> Figure:
         axes.stairs(heights, edges, fill=True, color=ink, **key(name))
     axes.set_ylabel("trials")
     if control["leaky"]:
-        axes.set_title("LEAKY methods split every trial besides", color=RED)
+        axes.set_title("Whole trials; the LEAKY methods split them too", color=RED)
     drawing.name_ticks(axes, list(subjects), "subject", 45)
     drawing.legend(figure, axes)
     return figure

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from mijax.evaluation.outcome import Json
 from mijax.report import words
@@ -98,7 +99,7 @@ def name_ticks(axes: Axes, names: Sequence[str], noun: str, room: int = 90) -> N
     if len(shown) > room / 2.5:
         axes.set(xticks=[], xlabel=f"{noun} ({len(shown)})")
     elif (max(map(len, shown)) + 1) * len(shown) > room:
-        axes.set_xticks(range(len(shown)), shown, rotation=45, ha="right", rotation_mode="anchor")
+        axes.set_xticks(range(len(shown)), shown, rotation=30, ha="right", rotation_mode="anchor")
     else:
         axes.set_xticks(range(len(shown)), shown)
 
@@ -112,7 +113,7 @@ def chance_line(axes: Axes, chance: float) -> None:
     axes.axhline(100 * chance, color=GREY, linestyle="--", linewidth=1, **key("chance"))
 
 
-def mean_of(curves: Sequence[Any]) -> Float[np.ndarray, "..."]:
+def mean_of(curves: ArrayLike) -> Float[np.ndarray, "..."]:
     """The mean over the first axis of the values that are there; NaN where none is."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.nanmean(np.array(curves, float), axis=0)

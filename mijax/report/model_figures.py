@@ -7,47 +7,56 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mijax.evaluation.outcome import Json
+from mijax.evaluation.outcome import LEAKY, Json
 from mijax.report import drawing, words
 from mijax.report.accuracy_figures import foremost
 from mijax.report.drawing import INK, Chart, key, label
 
-_MOST_PANELS, _MOST_WRITTEN = 6, 8
+_MOST_PANELS, _MOST_WRITTEN = 9, 8
 
 
 def _matrix(
     axes: Axes, shares: Float[np.ndarray, "row column"], classes: Sequence[str], lowest: float
 ) -> None:
-    axes.imshow(shares, cmap="Blues", vmin=lowest, vmax=1, interpolation="none")
+    axes.imshow(shares, cmap="Blues", vmin=lowest, vmax=1, aspect="auto", interpolation="none")
     names = [words.short(name, 16) for name in classes]
     tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(names)), names, **tilt if sum(map(len, names)) > 20 else {})  # type: ignore[arg-type]
+    axes.set_xticks(range(len(names)), names, **tilt if sum(map(len, names)) > 20 else {})
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     for (row, column), share in np.ndenumerate(shares) if len(names) <= _MOST_WRITTEN else ():
         if np.isfinite(share):
             ink = "white" if share - lowest > 0.6 * (1 - lowest) else INK
-            style = {"ha": "center", "va": "center", "color": ink, "in_layout": False}
-            axes.text(column, row, f"{100 * share:.0f}", **style)  # type: ignore[arg-type]
+            style: Json = {"ha": "center", "va": "center", "color": ink, "in_layout": False}
+            axes.text(column, row, f"{100 * share:.0f}", **style)
 
 
-def _columns(count: int) -> int:
-    return 2 if count == 4 else 3
+def _squares(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else 3
+    return drawing.panels(count, columns, 3.0, 3.1 * columns, sharey=True)
+
+
+def _some(shown: int, among: int) -> str:
+    return f" These are the first {shown} of {among} methods." if shown < among else ""
 
 
 def confusions(results: Json) -> Iterator[Chart]:
     names = foremost(results, _MOST_PANELS)
-    columns = _columns(len(names))
-    figure, axes = drawing.panels(len(names), columns, 3.0, 3.1 * columns)
+    figure, axes = _squares(len(names))
     for own, name in zip(axes, names):
         counts = np.array(results["methods"][name]["confusion"], float)
         totals = counts.sum(axis=1, keepdims=True)
         _matrix(own, counts / np.where(totals, totals, np.nan), results["classes"], 0)
-        own.set(title=label(name), xlabel="predicted", ylabel="true")
-    caption = "Per cent of each true class's trials, over all subjects. The diagonal is right."
+        own.set(title=label(name), xlabel="predicted")
+    axes[0].set_ylabel("true")
+    caption = (
+        "Per cent of each true class's trials, over all subjects. Correct ones lie on the diagonal."
+    )
+    caption += _some(len(names), len(foremost(results, 99)))
     yield Chart("confusion", "Which classes are confused", caption, figure)
 
 
@@ -56,8 +65,7 @@ def pairs(results: Json) -> Iterator[Chart]:
     names = [name for name in foremost(results, 99) if methods[name]["pairs"]][:_MOST_PANELS]
     if not names:
         return
-    columns = _columns(len(names))
-    figure, axes = drawing.panels(len(names), columns, 3.0, 3.1 * columns)
+    figure, axes = _squares(len(names))
     for own, name in zip(axes, names):
         accuracy = np.full((len(classes), len(classes)), np.nan)
         for pair in methods[name]["pairs"]:
@@ -84,7 +92,8 @@ def _losses(fits: Sequence[Json]) -> Json:
 
 
 def learning(fits: Sequence[Json]) -> Iterator[Chart]:
-    losses = dict(list(_losses(fits).items())[:_MOST_PANELS])
+    every = _losses([fit for fit in fits if not fit["method"].endswith(LEAKY)])
+    losses = dict(list(every.items())[:_MOST_PANELS])
     if not losses:
         return
     columns = 2 if len(losses) in (1, 2, 4) else 3
@@ -109,4 +118,5 @@ def learning(fits: Sequence[Json]) -> Iterator[Chart]:
         "Mean training loss of the networks, and validation loss (dashed) where there is one; "
         "shading spans all networks. A falling training loss does not show that a model works."
     )
+    caption += _some(len(losses), len(every))
     yield Chart("learning", "Learning curves", caption, figure)

@@ -63,7 +63,7 @@ def render(outcome: Outcome, results: Json, drawn: dict[str, Chart]) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: (
-            value if isinstance(value, markupsafe.Markup) else words.plain(value)
+            value if isinstance(value, markupsafe.Markup) else words.unbroken(value)
         ),
         trim_blocks=True,
         lstrip_blocks=True,

@@ -32,8 +32,11 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _wrapped(text: str, start: str = "") -> list[str]:
-    indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-    return textwrap.wrap(words.plain(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    lines = textwrap.wrap(
+        words.unbroken(text), _WIDTH - len(start), break_long_words=False, break_on_hyphens=False
+    )
+    starts = [start, *[" " * len(start)] * len(lines)]
+    return [left + line.replace("\N{NO-BREAK SPACE}%", " %") for left, line in zip(starts, lines)]
 
 
 def _cell(own: Json | None) -> str:
@@ -42,20 +45,29 @@ def _cell(own: Json | None) -> str:
     return percent(own["accuracy"]) + ("*" if words.beats_chance(own) else " ")
 
 
-def _accuracies(results: Json) -> list[str]:
-    methods, subjects = results["methods"].values(), results["subjects"]
-    listed = subjects if len(subjects) <= _MOST_SUBJECTS else []
-    rows = [["Accuracy, %", *(f"{words.title(name)} " for name in results["methods"])]]
-    rows += [[words.short(s), *(_cell(m["subjects"].get(s)) for m in methods)] for s in listed]
-    if len(subjects) > 1:
-        rows.append(
-            ["mean ± SD", *(f"{percent(m['accuracy'])} ± {percent(m['sd'])} " for m in methods)]
-        )
-    rows.append(["95 % interval", *(f"{words.span(m['interval'])} " for m in methods)])
-    rows.append(["chance", *(f"{percent(m['chance'])} " for m in methods)])
-    rows += [[name, *(f"{percent(m[key])} " for m in methods)] for key, name in words.BRIEF.items()]
-    key = "* beats chance (p ≤ 0.05)" if listed else "Each subject's scores are in the report."
-    return [*_table(rows), key]
+def _subjects(results: Json) -> list[str]:
+    """Igasaki's table."""
+    if len(results["subjects"]) > _MOST_SUBJECTS:
+        return []
+    methods = {name: own for name, own in results["methods"].items() if not own["leaky"]}
+    rows = [["Accuracy, %", *(f"{name} " for name in methods)]]
+    for subject in results["subjects"]:
+        cells = [_cell(method["subjects"].get(subject)) for method in methods.values()]
+        rows.append([f"subject {words.short(subject)}", *cells])
+    return [*_table(rows), "* beats chance (p ≤ 0.05)"]
+
+
+def _methods(results: Json) -> list[str]:
+    methods, brief = results["methods"], ("chance", "precision", "recall", "f1")
+    spread = len(results["subjects"]) > 1
+    mean = "mean ± SD" if spread else "accuracy"
+    rows = [["Method, %", mean, "95 % interval", *brief[:-1], "F1", ""]]
+    for name, own in methods.items():
+        accuracy = percent(own["accuracy"]) + (f" ± {percent(own['sd'])}" if spread else "")
+        beside = f"trial-wise {percent(own['trialwise_accuracy'])}" if own["leaky"] else ""
+        scores = [percent(own[score]) for score in brief]
+        rows.append([words.title(name), accuracy, words.span(own["interval"]), *scores, beside])
+    return _table(rows)
 
 
 def _variants(results: Json) -> list[str]:
@@ -82,11 +94,17 @@ def _comparisons(results: Json) -> list[str]:
     return _table(rows)
 
 
+def _step(count: str, own: Json, method: Json) -> str:
+    some = len(own["subjects"]) < len(method["subjects"])
+    among = f" ({words.count(len(own['subjects']), 'subject')})" if some else ""
+    return f"{percent(own['accuracy'])} % with {count}{among}"
+
+
 def _checks(results: Json) -> list[str]:
     lines = []
     for name, method in results["methods"].items():
         if curve := method["calibration"]:
-            steps = ", ".join(f"{n}: {percent(own['accuracy'])} %" for n, own in curve.items())
+            steps = ", ".join(_step(count, own, method) for count, own in curve.items())
             lines += _wrapped(f"{name}, by calibration trials a class: {steps}")
         if method["permutation"]:
             lines += _wrapped(words.permutation(name, method["permutation"]))
@@ -116,7 +134,8 @@ def summary(results: Json) -> str:
             for text in (words.subtitle(results), *words.cautions(results))
             for line in _wrapped(text)
         ],
-        _accuracies(results),
+        _subjects(results),
+        _methods(results),
         _variants(results),
         _comparisons(results),
         _checks(results),

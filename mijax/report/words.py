@@ -6,10 +6,9 @@ from collections.abc import Collection, Sequence
 
 from mijax.evaluation.outcome import LEAKY, Json
 from mijax.evaluation.statistics import ALPHA
-from mijax.evaluation.variants import RULES
+from mijax.evaluation.variants import MODULES, RULES
 
 SIMULATED = "Simulated data: these scores say nothing about real people."
-BRIEF = {"precision": "precision", "recall": "recall", "f1": "F1"}
 QUESTIONS = {
     "eyes": "Could it be the eyes?",
     "muscle": "Could it be muscle?",
@@ -36,6 +35,11 @@ def plain(text: object) -> str:
     """A user's text without the characters that steer a terminal or break a page."""
     shown = ("\ufffd" if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text))
     return _UNPRINTABLE.sub("\ufffd", "".join(shown))
+
+
+def unbroken(text: object) -> str:
+    """Plain text in which a per cent sign stays on its number's line."""
+    return plain(text).replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def short(text: object, most: int = 24) -> str:
@@ -97,12 +101,11 @@ def cautions(results: Json) -> list[str]:
             f"Adaptation is on for {', '.join(adapting)}: each prediction also draws on the "
             "subject's earlier test trials, without their labels."
         )
-    found += [
-        f"{title(name)} scores {percent(method['accuracy'])} % with pieces of one trial on both "
-        f"sides of the split. The trial-wise score is {percent(method['trialwise_accuracy'])} %."
-        for name, method in methods.items()
-        if method["leaky"]
-    ]
+    if any(method["leaky"] for method in methods.values()):
+        found.append(
+            "Scores marked LEAKY have pieces of one trial on both sides of the split, as the paper "
+            "probably had. They do not hold for new trials: use the trial-wise score beside them."
+        )
     if len({method["trials"] for method in methods.values() if not method["leaky"]}) > 1:
         found.append("The methods were not all tested on the same trials.")
     return found
@@ -118,7 +121,9 @@ def status(control: Json) -> str:
 
 
 def variants_title(names: Collection[str]) -> str:
-    return "Combination rule" if set(names) <= set(RULES) else "Read-out"
+    if set(names) <= set(RULES):
+        return "Combination rule"
+    return "Module" if set(names) <= set(MODULES) else "Read-out"
 
 
 def variant(own: Json | None) -> str:
