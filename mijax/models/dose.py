@@ -47,8 +47,8 @@ class Dose(nn.Module):
 
     def _temporal(self) -> Float[Array, "map tap"]:
         """Every bank's kernels, centred in the longest, with the bias as a last tap."""
-        if not 1 <= len(self.kernels) <= self.maps:
-            raise ValueError(f"The Dose CNN takes 1 to {self.maps} kernel lengths, one per bank.")
+        if len(self.kernels) > self.maps:
+            raise ValueError(f"The Dose CNN needs a map for each of the kernels {self.kernels}.")
         lengths = [samples(seconds, self.rate) for seconds in self.kernels]
         longest, banks = max(lengths), []
         for bank, length in enumerate(lengths):

@@ -18,6 +18,7 @@ from scipy import fft, signal
 from mijax.models.convolutions import pad_time
 from mijax.models.layers import BatchNorm, glorot, max_norm, require_length
 
+BANDS = tuple((float(low), low + 4.0) for low in range(4, 40, 4))  # Hz
 # The options that turn the reduced network into the original.
 ORIGINAL = {"filters": 32, "activation": "swish", "pieces": 4, "log": True}
 
@@ -29,7 +30,7 @@ class FBCNet(nn.Module):
 
     classes: int
     rate: float
-    bands: tuple[tuple[float | int, float | int], ...] = tuple((f, f + 4) for f in range(4, 40, 4))
+    bands: tuple[tuple[float | int, float | int], ...] = BANDS
     design: str = "chebyshev"  # the authors' causal filters; "fir" is braindecode's zero-phase bank
     filters: int = 4  # spatial filters for each band
     activation: str = "elu"

@@ -5,9 +5,13 @@ import numpy as np
 
 
 def quickly(function, *args):
-    """The function's result, compiled without the optimisation that tiny inputs do not repay."""
+    return quick(function)(*args)
+
+
+def quick(function):
+    """`jax.jit` without the optimisation that tiny inputs do not repay."""
     options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    return jax.jit(function, compiler_options=options)(*args)
+    return jax.jit(function, compiler_options=options)
 
 
 def inputs(net, x):
