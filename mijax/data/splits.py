@@ -153,7 +153,10 @@ def _across(split: Split, trials: Trials, targets: Sequence[str]) -> list[Fold]:
         groups = [tuple(group) for group in np.array_split(np.array(targets), count)]
     held = [np.isin(trials.subject, group) for group in groups]
     if any(test.all() for test in held):
-        raise InputError("Holding out subjects needs at least two; widen data.subjects.")
+        raise InputError(
+            "Holding out subjects needs at least two; widen data.subjects. To score one person on "
+            "their own held-out trials, set split.scheme=auto."
+        )
     return [
         Fold(",".join(group), str(k), np.flatnonzero(~test), np.flatnonzero(test))
         for k, (group, test) in enumerate(zip(groups, held))

@@ -19,12 +19,13 @@ from mijax.training.pupil import Pupil, Recipe
 from mijax.training.step import OPTIMISERS, Learner
 from tfds_builders.errors import InputError
 
-_CHUNK = 16  # trials predicted at a time; a fixed size compiles once
+_CHUNK = 16  # trials predicted at a time, at least; a fixed size compiles once
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _probabilities(model: nn.Module, variables: Any, x: Array) -> Float[Array, "trial class"]:
-    return jax.nn.softmax(model.apply(variables, x, False))
+    logits: Any = model.apply(variables, x, False)
+    return jax.nn.softmax(logits)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,7 +115,8 @@ class Network(Method):
             return out
         model = self.module(classes, float(params["rate"]))
         variables = {name: params.get(name, {}) for name in ("params", "batch_stats")}
-        size = 1 if len(x) == 1 else _CHUNK
+        size = 1 if len(x) == 1 else max(_CHUNK, self.batch)
+        variables = jax.device_put(variables) if len(x) > size else variables  # copied only once
         for first in range(0, len(x), size):
             chunk = inputs_for(model, x[first : first + size])
             padded = np.resize(chunk, (size, *chunk.shape[1:]))

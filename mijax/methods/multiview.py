@@ -1,0 +1,141 @@
+"""Three views of the scalp grid, fused level by level (Ghimire and Sekeroglu, 2022)."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from mijax.data.trials import Trials
+from mijax.methods import grid
+from mijax.methods.base import Method, Params, Probabilities, Signals
+from mijax.methods.network import Network
+from mijax.methods.views import Pieces
+from mijax.training.loop import Trainer
+from mijax.training.plan import Examples, Member, hold_out, rows_of
+from tfds_builders.errors import InputError
+
+Outputs = dict[str, Float[np.ndarray, "trial frame class"]]  # by module; above MF, one frame
+
+_VIEWS = {"mf1": 1, "mf2": 2, "mf3": 3}
+# Each upper module, in the order of training, and the modules whose predictions it reads.
+_READS = {
+    "mp1": ["mf1"],
+    "mp2": ["mf2"],
+    "mp3": ["mf3"],
+    "mt": ["mp2", "mp3"],
+    "mst": ["mt", "mp1"],
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Frames(Pieces):
+    """Each frame of one view is an example, with its trial's label."""
+
+    view: int = 1
+
+    def layout(self, trials: Trials) -> Params:
+        return {"cells": grid.cells(trials.channels)}
+
+    def show(self, layout: Params, x: Signals) -> Signals:
+        frames = grid.frames(grid.on_grid(x, layout["cells"]), self.view)
+        return frames.reshape(-1, *frames.shape[2:])
+
+
+@dataclasses.dataclass(frozen=True)
+class Multiview(Method):
+    """MST gives the prediction, and all eight modules are reported as variants.
+
+    A module is trained once those below it are done, on their predictions for the trials that they
+    were trained on. With a `held_out` share, the MF modules never see those trials, and the upper
+    ones learn from them alone. A batch of frames is as large as `frame.batch` trials.
+    """
+
+    frame: Network  # MF1-3
+    plane: Network  # MP1-3
+    fusion: Network  # MT and MST
+    held_out: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.held_out <= 0.5:
+            raise InputError(f"model.held_out is {self.held_out:g}; give a share from 0 to 0.5.")
+
+    def fit(self, trials: Trials, members: Sequence[Member], trainer: Trainer) -> list[Params]:
+        lower, upper = zip(*(self._divided(trials, member) for member in members))
+        fitted: list[Params] = [{} for _ in members]
+        for name in _VIEWS:
+            method = self._frames(name, trials.x.shape[2], self.frame.batch)
+            children = [member.child("module", name) for member in lower]
+            for params, found in zip(fitted, method.fit(trials, children, trainer)):
+                params[name] = found
+        outputs = [self._below(p, trials.x[rows_of([m])]) for p, m in zip(fitted, upper)]
+        for name in _READS:
+            inputs = [_joined(name, known) for known in outputs]
+            children = [member.child("module", name) for member in upper]
+            networks = self._network(name).fit(*_stacked(trials, children, inputs), trainer)
+            for params, known, x, found in zip(fitted, outputs, inputs, networks):
+                params[name] = found
+                known[name] = self._network(name).predict(found, x)[:, None]
+        return fitted
+
+    def _divided(self, trials: Trials, member: Member) -> tuple[Member, Member]:
+        """The member as the MF modules see it, and as the upper ones do."""
+        if not self.held_out:
+            return member, member
+        lower, upper = hold_out(trials, member, self.held_out)
+        return dataclasses.replace(member, train=lower), dataclasses.replace(member, train=upper)
+
+    def _frames(self, name: str, samples: int, trials: int) -> _Frames:
+        """An MF module whose batches hold this many trials' worth of frames."""
+        each = samples if _VIEWS[name] == 1 else grid.SIDE
+        return _Frames(dataclasses.replace(self.frame, batch=trials * each), view=_VIEWS[name])
+
+    def _network(self, name: str) -> Network:
+        return self.plane if name.startswith("mp") else self.fusion
+
+    def _below(self, params: Params, x: Signals) -> Outputs:
+        """The MF modules' predictions for every frame."""
+        outputs = {}
+        for name in _VIEWS:
+            method = self._frames(name, x.shape[2], self.frame.batch)
+            p = method.inner.predict(params[name]["inner"], method.show(params[name], x))
+            outputs[name] = p.reshape(len(x), -1, p.shape[1]).astype(np.float32)
+        return outputs
+
+    def predict(self, params: Params, x: Signals) -> Probabilities:
+        return self.variants(params, x)["mst"]
+
+    def variants(self, params: Params, x: Signals) -> dict[str, Probabilities]:
+        outputs = self._below(params, x)
+        for name in _READS:
+            p = self._network(name).predict(params[name], _joined(name, outputs))
+            outputs[name] = p[:, None]
+        pooled = Pieces(self.frame).pooled
+        return {name: pooled(np.vstack(p, dtype=float), len(x)) for name, p in outputs.items()}
+
+    def uses(self, params: Params) -> Int[np.ndarray, " channel"]:
+        return np.flatnonzero(params["mf1"]["cells"] >= 0)
+
+    def size(self, trials: Trials, classes: int) -> int:
+        """Most of it is the frames' predictions, which are kept while the upper modules train."""
+        return 2**20 + 12 * classes * trials.x.shape[2] * len(trials)
+
+
+def _joined(name: str, outputs: Outputs) -> Float[np.ndarray, "trial frame column"]:
+    return np.concatenate([outputs[source] for source in _READS[name]], axis=2)
+
+
+def _stacked(
+    trials: Trials, members: Sequence[Member], inputs: Sequence[Signals]
+) -> tuple[Trials, list[Member]]:
+    """One set of trials that holds each member's own inputs in turn, and the members to match."""
+    rows = [rows_of([member]) for member in members]
+    moved, first = [], 0
+    for member, own in zip(members, rows):
+        moved.append(_shifted(member.renumbered(own), first))
+        first += len(own)
+    return trials.take(np.concatenate(rows), np.concatenate(inputs)), moved
+
+
+def _shifted(member: Member, by: int) -> Member:
+    return member.mapped(lambda part: Examples(part.rows + by, part.labels))

@@ -1,0 +1,113 @@
+"""A VGG that starts from ImageNet weights: safetensors in torchvision's or timm's layout."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import safetensors.numpy
+from jaxtyping import Float
+
+from mijax import trees
+from mijax.methods.base import Params
+from mijax.methods.network import Network
+from mijax.models import vgg
+from mijax.models.spectrogram import SAMPLES, SIDE
+from mijax.training.plan import Member
+from mijax.training.step import Learner
+from tfds_builders import download
+from tfds_builders.errors import InputError
+
+URL = "https://huggingface.co/timm/vgg{depth}_bn.tv_in1k/resolve/main/model.safetensors"
+_DENSE = ("dense_1", "dense_2", "classifier")
+_TORCHVISION = ("classifier.0", "classifier.3", "classifier.6")
+_TIMM = ("pre_logits.fc1", "pre_logits.fc2", "head.fc")
+_FULL_SIZE = f"ImageNet weights need model.width={vgg.WIDTH} and model.side={SIDE}."
+
+
+@dataclasses.dataclass(frozen=True)
+class Pretrained(Network):
+    """Every layer but the last starts from `weights`. Only `fit` reads them."""
+
+    weights: str = "download"  # or a file
+
+    def initial(self, learner: Learner, member: Member) -> Float[np.ndarray, " value"]:
+        state = learner.unflatten(super().initial(learner, member))
+        variables = self.variables()
+        variables["params"]["classifier"] = state.params["classifier"]
+        leaves = jax.tree.leaves(state._replace(**variables))
+        return np.concatenate([leaf.ravel() for leaf in leaves], dtype=np.float32)
+
+    def variables(self) -> Params:
+        """The file's weights as the network's `params` and `batch_stats`, last layer included."""
+        net: Any = self.module(1, 1.0)
+        fetched = self.weights == "download"
+        path = _downloaded(net) if fetched else Path(self.weights).expanduser()
+        try:
+            tensors = safetensors.numpy.load_file(path)
+        except (OSError, TypeError, safetensors.SafetensorError) as error:
+            if fetched:  # such as a proxy's error page, which must not pass for the file next time
+                path.unlink()
+            raise InputError(
+                f"Cannot read {path} as a safetensors file ({error}). {_remedy(net)}"
+            ) from error
+        return _converted(tensors, net, path)
+
+
+def _remedy(net: vgg.VGG) -> str:
+    url = URL.format(depth=net.depth)
+    return f"Fetch {url} yourself and set model.vgg{net.depth}_weights to that file."
+
+
+def _downloaded(net: vgg.VGG) -> Path:
+    if (net.width, net.side) != (vgg.WIDTH, SIDE):
+        raise InputError(_FULL_SIZE)
+    name, url = f"vgg{net.depth}_bn.safetensors", URL.format(depth=net.depth)
+    try:
+        return download.fetch("imagenet", name, url, None)
+    except InputError as error:  # its own remedy is meant for recordings
+        raise InputError(f"{str(error).rpartition('. ')[0]}. {_remedy(net)}") from error
+
+
+def _keys(depth: int, head: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each variable's place in the network, and its key in PyTorch."""
+    index = 0  # PyTorch numbers every convolution, batch norm, ReLU and pool
+    for block, count in enumerate(vgg.BLOCKS[depth], 1):
+        for place in (f"{block}_{layer}" for layer in range(1, count + 1)):
+            convolution, norm = f"features.{index}", f"features.{index + 1}"
+            yield ("params", f"kernel_{place}"), f"{convolution}.weight"
+            yield ("params", f"bias_{place}"), f"{convolution}.bias"
+            yield ("params", f"norm_{place}", "scale"), f"{norm}.weight"
+            yield ("params", f"norm_{place}", "bias"), f"{norm}.bias"
+            yield ("batch_stats", f"norm_{place}", "mean"), f"{norm}.running_mean"
+            yield ("batch_stats", f"norm_{place}", "var"), f"{norm}.running_var"
+            index += 3
+        index += 1
+    for ours, theirs in zip(_DENSE, head):
+        yield ("params", ours, "kernel"), f"{theirs}.weight"
+        yield ("params", ours, "bias"), f"{theirs}.bias"
+
+
+def _converted(tensors: dict[str, np.ndarray], net: vgg.VGG, path: Path) -> Params:
+    keys = dict(_keys(net.depth, _TIMM if f"{_TIMM[0]}.weight" in tensors else _TORCHVISION))
+    if missing := [key for key in keys.values() if key not in tensors]:
+        raise InputError(
+            f"{path} is no VGG-{net.depth} with batch norm in torchvision's or timm's layout: it "
+            f"lacks {missing[0]}. {_remedy(net)}"
+        )
+    signal = np.zeros((1, 1, SAMPLES), np.float32)
+    wanted = jax.eval_shape(lambda x: net.init(jax.random.key(0), x, False), signal)
+    found = {}
+    for place, expected in trees.leaves(wanted):
+        value = tensors[keys[place]].astype(np.float32, copy=False)
+        if place[1] in _DENSE and value.ndim > 1:  # timm stores two of them as convolutions
+            value = value.reshape(len(value), -1).T
+        found[place] = value.transpose(2, 3, 1, 0) if value.ndim == 4 else value
+        if place[1] != "classifier" and found[place].shape != expected.shape:
+            raise InputError(
+                f"{keys[place]} in {path} does not fit a VGG with model.width={net.width} and "
+                f"model.side={net.side}. {_FULL_SIZE}"
+            )
+    return trees.grow(found.items())
