@@ -47,7 +47,7 @@ class Peers:
 
     def __init__(self, count: int) -> None:
         python = os.environ.get("PEER_PYTHON", sys.executable)
-        command = [python, str(Path(__file__).with_name("torch_step.py"))]
+        command = [python, "-W", "ignore", str(Path(__file__).with_name("torch_step.py"))]
         pipes: dict = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self.processes = [subprocess.Popen(command, **pipes) for _ in range(count)]
         self.version = self.ask("threads", CORES // count)[0]
@@ -167,16 +167,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("networks", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--json", action="store_true", help="end with the ratios as one line")
-    parser.add_argument("--per-core", action="store_true", help="one PyTorch process on each core")
+    parser.add_argument(
+        "--per-core", action="store_true", help="also a PyTorch process on each core"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.networks) - set(CASES):
         parser.error(f"no benchmark for {', '.join(unknown)}; choose from {', '.join(CASES)}")
     jax.config.update("jax_num_cpu_devices", CORES)
     mesh = Mesh(np.array(jax.devices("cpu")), ("member",))
-    peers, peak, ratios = Peers(CORES if arguments.per_core else 1), matmul_peak(mesh), {}
+    peers, peak, ratios = Peers(1), matmul_peak(mesh), {}
     print(
         f"JAX {jax.__version__}, PyTorch {peers.version}, {CORES} cores, {peak / 1e9:.0f} GFLOP/s"
     )
+    singles = Peers(CORES) if arguments.per_core else None
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.networks:
             print(f"{name}, {CASES[name][0]} x {CASES[name][1]}, per member and step")
@@ -185,7 +188,10 @@ def main() -> None:
             if name == "fbcnet":
                 print("fbcnet, with PyTorch's filter bank precomputed too")
                 compare(ours, peers, True, peak)
-    for process in peers.processes:
+            if singles:
+                print(f"{name}, against a one-thread PyTorch process on each core")
+                compare(ours, singles, False, peak)
+    for process in peers.processes + (singles.processes if singles else []):
         process.communicate()
     if arguments.json:
         print(json.dumps(ratios))

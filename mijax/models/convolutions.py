@@ -4,6 +4,8 @@
 convolution, which is slower still.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,8 +47,8 @@ def convolve(
     """
     (batch, sources, time), (length, _, maps) = x.shape, kernel.shape
     out = time - length + 1
-    blocks = -(-out // (length + 16))  # longer blocks need fewer products but more to transform
-    hop = -(-out // blocks)
+    blocks = math.ceil(out / (length + 16))  # longer blocks cost more to transform
+    hop = math.ceil(out / blocks)
     of_signal, of_kernel, back = _transforms(length, hop)
     x = windows(pad_time(x, 0, blocks * hop - out), hop + length - 1, hop)
     x = x.transpose(2, 0, 1, 3).reshape(sources * blocks * batch, -1)

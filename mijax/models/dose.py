@@ -1,4 +1,11 @@
-"""The CNN of Dose et al. (2018), with the pooling of Igasaki et al. by default."""
+"""The CNN of Dose et al. (2018), with the pooling of Igasaki et al. by default.
+
+The first layer's output is `maps` times the size of the input, and moving it through memory would
+cost more than the arithmetic. So both convolutions run on one short piece of a trial at a time,
+which stays in the cache, and the gradient computes the first layer again instead of storing it.
+"""
+
+import math
 
 import jax
 import jax.numpy as jnp
@@ -7,6 +14,8 @@ from jaxtyping import Array, Float
 
 from mijax.models.convolutions import pad_time, windows
 from mijax.models.layers import glorot, mean_pool, require_length, samples
+
+_PIECE = 3200  # samples of all channels in a piece; with 40 maps that fills half a megabyte
 
 
 class Dose(nn.Module):
@@ -27,20 +36,9 @@ class Dose(nn.Module):
         batch, channels, time = x.shape
         require_length("The Dose CNN", time, self.pool, self.rate)
         temporal = self._temporal()
-        length = temporal.shape[1] - 1
         spatial = self.param("spatial", glorot, (channels, self.maps, self.maps))
-        spatial = spatial.transpose(2, 1, 0).reshape(self.maps, -1)
         bias = self.param("spatial_bias", nn.initializers.zeros, (self.maps,))
-
-        # The first layer's output is `maps` times the input. Taking one trial at a time, and
-        # computing it again for the gradient, keeps it in the cache.
-        @jax.checkpoint
-        def convolve(trial: Float[Array, "channel padded"]) -> Float[Array, "map time"]:
-            taps = windows(trial, time).reshape(-1, channels * time)
-            taps = jnp.pad(taps, ((0, 1), (0, 0)), constant_values=1)
-            return spatial @ nn.relu(temporal @ taps).reshape(-1, time)
-
-        x = jax.lax.map(convolve, pad_time(x, (length - 1) // 2, length // 2))
+        x = _in_pieces(x, temporal, jnp.swapaxes(spatial, 0, 1).reshape(-1, self.maps))
         x = mean_pool(nn.relu(x + bias[:, None]), self.pool, self.stride).reshape(batch, -1)
         x = nn.relu(nn.Dense(self.hidden, kernel_init=glorot, name="dense")(x))
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
@@ -58,3 +56,58 @@ class Dose(nn.Module):
             banks.append(jnp.pad(kernel[:, 0].T, ((0, 0), (before, longest - length - before))))
         bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
         return jnp.column_stack([jnp.concatenate(banks), bias])
+
+
+def _in_pieces(
+    x: Float[Array, "batch channel time"],
+    temporal: Float[Array, "map tap"],
+    spatial: Float[Array, "source map"],
+) -> Float[Array, "batch map time"]:
+    """Pad the trials, cut them into overlapping pieces, convolve those, and join the results."""
+    batch, channels, time = x.shape
+    count = math.ceil(channels * time / _PIECE)
+    size, overlap = math.ceil(time / count), temporal.shape[1] - 2
+    x = pad_time(x, overlap // 2, overlap - overlap // 2 + count * size - time)
+    pieces = windows(x, size + overlap, size).reshape(count * batch, channels, -1)
+    x = _convolve(pieces, temporal, spatial).reshape(count, batch, -1, size)
+    return x.transpose(1, 2, 0, 3).reshape(batch, -1, count * size)[..., :time]
+
+
+def _first_layer(
+    piece: Float[Array, "channel padded"], temporal: Float[Array, "map tap"]
+) -> tuple[Float[Array, "tap sample"], Float[Array, "source time"]]:
+    """What each tap sees (ones, for the bias), and the output: a source per map and channel."""
+    time = piece.shape[1] - temporal.shape[1] + 2
+    taps = windows(piece, time).reshape(-1, len(piece) * time)
+    taps = jnp.pad(taps, ((0, 1), (0, 0)), constant_values=1)
+    return taps, nn.relu(temporal @ taps).reshape(-1, time)
+
+
+@jax.custom_vjp
+def _convolve(
+    pieces: Float[Array, "piece channel padded"],
+    temporal: Float[Array, "map tap"],
+    spatial: Float[Array, "source map"],
+) -> Float[Array, "piece map time"]:
+    """The temporal convolution, its ReLU and the spatial convolution."""
+    rows = spatial.T
+    return jax.lax.map(lambda piece: rows @ _first_layer(piece, temporal)[1], pieces)
+
+
+def _gradients(inputs: tuple[Array, Array, Array], upstream: Array) -> tuple[Array, Array, Array]:
+    """Written out so that each product runs the way round that is fastest."""
+    pieces, temporal, spatial = inputs
+
+    def add(sums: tuple[Array, Array], pair: tuple[Array, Array]) -> tuple[tuple, Array]:
+        piece, of_output = pair
+        taps, pull, hidden = jax.vjp(lambda x: _first_layer(x, temporal), piece, has_aux=True)
+        of_hidden = jnp.where(hidden > 0, spatial @ of_output, 0).reshape(len(temporal), -1)
+        sums = sums[0] + taps @ of_hidden.T, sums[1] + hidden @ of_output.T
+        return sums, pull(temporal.T @ of_hidden)[0]
+
+    zeros = jnp.zeros_like(temporal.T), jnp.zeros_like(spatial)
+    (of_temporal, of_spatial), of_pieces = jax.lax.scan(add, zeros, (pieces, upstream))
+    return of_pieces, of_temporal.T, of_spatial
+
+
+_convolve.defvjp(lambda *inputs: (_convolve(*inputs), inputs), _gradients)

@@ -43,6 +43,8 @@ class EEGNet(nn.Module):
     def __call__(
         self, x: Float[Array, "batch row time"], train: bool
     ) -> Float[Array, "batch classes"]:
+        if len(self.pools) != 2:
+            raise ValueError(f"EEGNet pools twice, so it needs two lengths, not {self.pools}.")
         maps, first = self.filters * self.depth, samples(self.pools[0], self.rate)
         length, second = (samples(s, self.rate / first) for s in (self.separable, self.pools[1]))
         require_length("EEGNet", x.shape[-1], first * second, self.rate)

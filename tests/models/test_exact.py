@@ -12,8 +12,8 @@ from tests.models.weights import inputs, quickly, random_variables
 BANDS = {"bands": ((8, 12), (20, 24))}
 # The network, its options at 100 Hz, the window's samples, and what the plain version is told.
 CASES = {
-    "dose": ("dose", {"maps": 7, "hidden": 9}, 64, (15, 15)),
     "dose-banks": ("dose", {"maps": 7, "kernels": (0.02, 0.05, 0.08), "pool": 30}, 64, (30, 15)),
+    "dose-in-pieces": ("dose", {"maps": 3, "hidden": 4, "kernels": (0.04,)}, 2401, (15, 15)),
     "eegnet": ("eegnet", {"filters": 3, "kernel": 0.2, "dropout": 0.0}, 70, (3, 8)),
     "eegnet-long-odd-kernel": ("eegnet", {"kernel": 0.71, "dropout": 0.0}, 30, (3, 8)),
     "shallow": ("shallow", {"maps": 5, "dropout": 0.0}, 83, (30, 6)),
@@ -54,3 +54,14 @@ def test_same_as_the_plain_network(case):
         results(ours),
         results(theirs),
     )
+
+
+def test_doses_written_out_gradient_reaches_the_signal_too():
+    net = build("dose", 2, 100, maps=3, hidden=4, kernels=(0.05,))
+    x = inputs(net, np.random.default_rng(0).standard_normal((2, 3, 1100), np.float32))
+    variables = random_variables(net, x)
+    ours = jax.grad(lambda x: net.apply(variables, x, False).sum())
+    theirs = jax.grad(lambda x: plain.dose(variables["params"], {}, x, False, (15, 15)).sum())
+    found, expected = quickly(lambda x: (ours(x), theirs(x)), x)
+    assert np.any(expected)
+    np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
