@@ -52,7 +52,7 @@ def dataset(
 
 
 def _markers(runs: dict[int, dict[str, str]]) -> dict[str, str]:
-    """A marker whose class depends on the run cannot be labelled in a lone file: it keeps its name."""
+    """A marker whose class depends on the run keeps its own name: a lone file does not tell."""
     meanings = {pair for run in runs.values() for pair in run.items()}
     counts = collections.Counter(marker for marker, _ in meanings)
     return {marker: name if counts[marker] == 1 else marker for marker, name in sorted(meanings)}

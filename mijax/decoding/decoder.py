@@ -88,8 +88,8 @@ class Decoder:
             return trials
         if recording.events:
             _log.warning(
-                "None of the recording's markers (%s) is a trial for this decoder (%s), so a window "
-                "slides over it. --events names other markers.",
+                "None of the recording's markers (%s) is a trial for this decoder (%s), so a "
+                "window slides over it. --events names other markers.",
                 ", ".join(sorted({event.name for event in recording.events})),
                 ", ".join(self.markers or self.classes),
             )
@@ -129,9 +129,9 @@ class Decoder:
         """Probabilities of `classes`: a row per epoch, trial marker or sliding window.
 
         `data` is unfiltered signal: MNE Raw or Epochs, or an array in microvolts, continuous as
-        [channel, time] or as [trial, channel, time]. An array has the decoder's `channels` and `rate`
-        unless these are given. Its trials begin `start` seconds after the cue: by default at the cue,
-        or at the window's start if they are exactly as long as the window.
+        [channel, time] or as [trial, channel, time]. An array has the decoder's `channels` and
+        `rate` unless these are given. Its trials begin `start` seconds after the cue: by default at
+        the cue, or at the window's start if they are exactly as long as the window.
         """
         recording, cues = inputs.as_recording(data, self.reading, channels, rate, start)
         return self.decode(recording, cues or self.cues(recording))

@@ -31,7 +31,7 @@ _OPTIONAL = ("data.", "methods", "prep.band", "prep.channels", "prep.notch", "pr
 
 
 def load_config(spec: str, overrides: Mapping[str, Any] | None = None) -> ConfigDict:
-    """The config that `NAME[:DATASET]` or `FILE.py[:DATASET]` names, with `overrides` by dotted key."""
+    """The config that `NAME[:DATASET]` or `FILE.py[:DATASET]` names, with dotted `overrides`."""
     name, colon, dataset = spec.rpartition(":")
     if not colon or dataset.endswith(".py"):
         name, dataset = spec, ""

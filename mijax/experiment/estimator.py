@@ -24,8 +24,8 @@ from tfds_builders.errors import InputError
 class Classifier(ClassifierMixin, BaseEstimator):
     """The `method` of a `config`, with `overrides` such as {"train.epochs": 50}.
 
-    X is MNE Epochs or [trial, channel, time], already filtered and cut; only the config's scaling is
-    applied. An array needs its `rate`, and `channels` for a method that goes by their names.
+    X is MNE Epochs or [trial, channel, time], already filtered and cut; only the config's scaling
+    is applied. An array needs its `rate`, and `channels` for a method that goes by their names.
     """
 
     def __init__(

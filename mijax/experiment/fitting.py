@@ -34,7 +34,7 @@ def checkpoints_of(workdir: Path, method: str) -> Path:
 
 
 def _fitted(arm: Arm, trainer: Trainer, workdir: Path) -> Iterator[tuple[Job, Params]]:
-    """Each job's parameters: restored if they were saved, else fitted, a memory's worth at a time."""
+    """Each job's parameters: restored if saved, else fitted, a memory's worth at a time."""
     shelf = Shelf(checkpoints_of(workdir, arm.name) / "fitted")
     trainer.shelf = Shelf(checkpoints_of(workdir, arm.name) / "training")
     todo = []
@@ -101,7 +101,7 @@ def _summary(arm: Arm, job: Job, params: Params) -> dict[str, Any]:
         elif key == "failed" and leaf:
             summary["failed"].append(part)
             _log.warning(
-                "%s, %s%s: the loss turned NaN, so this network abstains. Lower train.learning_rate.",
+                "%s, %s%s: the loss turned NaN, so this network abstains. Lower the learning rate.",
                 *(arm.name, job.member, _spelt_out(part, job.member.classes)),
             )
     if job.member.place["fold"] == EVERYTHING:

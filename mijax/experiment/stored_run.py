@@ -67,7 +67,7 @@ class Run:
         params = self._shelves[method].load(names[0]) if names else None
         if params is None:
             raise InputError(
-                f"This run has no fit of {method} for subject {subject}, fold {fold}; see `members`."
+                f"There is no fit of {method} for subject {subject}, fold {fold}; see `members`."
             )
         params = _innermost(params)
         if pair is None:

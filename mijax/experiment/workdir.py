@@ -48,7 +48,7 @@ def check_owner(workdir: Path, config: ConfigDict, fingerprint: str | None = Non
     if not (workdir / "config.json").exists():
         if used:
             raise InputError(
-                f"{workdir} holds {used[0]} but is no mijax work directory. Choose another --workdir."
+                f"{workdir} holds {used[0]} but is no mijax work directory. Change --workdir."
             )
         return
     stored = files.read_json(workdir / "config.json", FORMAT)

@@ -77,6 +77,7 @@ class Hosts:
             for failure in self._mailbox.glob("failed-*"):
                 raise InputError(failure.read_text(encoding="utf-8"))
             time.sleep(0.2)
+        (self._mailbox / f"{self._round - 1}-{self.index}").unlink(missing_ok=True)  # read by all
         return [json.loads(path.read_text(encoding="utf-8")) for path in paths]
 
     def give_up(self, reason: str) -> None:

@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from mijax.training.plan import NO_EXAMPLES, Member, rows_of
 from mijax.training.pupil import Pupil, Recipe, batch_count
+from mijax.training.signals import uninterrupted
 from mijax.training.step import Learner, Lesson, Outcome
 
 if TYPE_CHECKING:
@@ -129,37 +130,30 @@ class Trainer:
     def _run(
         self, waiting: Iterator[Pupil], teach: Callable[..., list[Pupil]], slots: int
     ) -> Iterator[Pupil]:
+        """Teach until it is time to save, or a signal asks to exit; save; and so on."""
         active: list[Pupil] = []
-        unsaved: dict[str, Any] = {}
-        saved_at = time.monotonic()
-        try:
-            while True:
-                while len(active) < slots and (pupil := next(waiting, None)):
-                    if pupil.steps_left:
-                        active.append(pupil)
-                    else:
-                        yield pupil
-                if not active:
-                    break
-                before = sorted(active, key=lambda pupil: -pupil.next_steps)
-                after = teach(before, slots)
-                unsaved.update({pupil.member.name: pupil.progress for pupil in after})
-                self.progress(sum(a.steps_left - b.steps_left for a, b in zip(before, after)))
-                active = [pupil for pupil in after if pupil.steps_left]
-                yield from (pupil for pupil in after if not pupil.steps_left)
-                full = len(unsaved) * after[0].progress["state"].nbytes > self.memory // 8
-                if full or time.monotonic() - saved_at > self.save_every:
-                    self._save(unsaved)
-                    saved_at = time.monotonic()
-        except (KeyboardInterrupt, SystemExit):
-            self._save(unsaved)
-            raise
-        self._save(unsaved)
-
-    def _save(self, unsaved: dict[str, Any]) -> None:
-        if self.shelf and unsaved:
-            self.shelf.save(unsaved)
-        unsaved.clear()
+        finished = False
+        while not finished:
+            unsaved: dict[str, Any] = {}
+            due = time.monotonic() + self.save_every
+            with uninterrupted() as signals:
+                while not signals:
+                    while len(active) < slots and (pupil := next(waiting, None)):
+                        if pupil.steps_left:
+                            active.append(pupil)
+                        else:
+                            yield pupil
+                    if finished := not active:
+                        break
+                    taught = teach(active, slots)
+                    unsaved |= {pupil.member.name: pupil.progress for pupil in taught}
+                    active = [pupil for pupil in taught if pupil.steps_left]
+                    yield from (pupil for pupil in taught if not pupil.steps_left)
+                    held = len(unsaved) * taught[0].progress["state"].nbytes
+                    if held > self.memory // 8 or time.monotonic() > due:
+                        break
+                if self.shelf and unsaved:
+                    self.shelf.save(unsaved)
 
     def _teach(
         self, learner: Learner, mesh: Mesh, bank: Array, valid: int, pupils: list[Pupil], slots: int
@@ -168,6 +162,7 @@ class Trainer:
         vectorise = self._vectorised(mesh)
         while vectorise and slots % (4 * mesh.size) == 0 and len(pupils) <= slots // 4:
             slots //= 4  # under vmap a spare slot costs as much as a full one
+        pupils = sorted(pupils, key=lambda pupil: -pupil.next_steps)
         seats = np.arange(slots).reshape(mesh.size, -1).T.ravel()[: len(pupils)]
         given = [pupil.lesson(valid) for pupil in pupils]
         lessons: list[Lesson] = [jax.tree.map(np.zeros_like, given[0])] * slots
@@ -176,7 +171,9 @@ class Trainer:
             states[seat], lessons[seat] = pupil.progress["state"], lesson
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *lessons)
         outcomes = jax.device_get(learner.advance(mesh, vectorise, bank, states, stacked))
-        return [
+        taught = [
             pupil.after(Outcome(*(part[seat].copy() for part in outcomes)))
             for seat, pupil in zip(seats, pupils)
         ]
+        self.progress(sum(a.steps_left - b.steps_left for a, b in zip(pupils, taught)))
+        return taught

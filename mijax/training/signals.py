@@ -12,10 +12,10 @@ def exit_on_sigterm() -> None:
 
 
 @contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Put off SIGTERM and Ctrl-C until the block has ended."""
+def uninterrupted() -> Iterator[list[int]]:
+    """Put off SIGTERM and Ctrl-C until the block has ended. The list shows those that wait."""
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield []
         return
     caught: list[int] = []
     handlers = {
@@ -23,7 +23,7 @@ def uninterrupted() -> Iterator[None]:
         for number in (signal.SIGTERM, signal.SIGINT)
     }
     try:
-        yield
+        yield caught
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

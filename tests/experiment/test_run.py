@@ -162,7 +162,8 @@ def test_a_work_directory_takes_one_process(tmp_path, capsys):
     [
         ("main(['--help'])", "jax"),
         (
-            "open(f := '{0}/a.csv', 'w').write('time,C3\\n0,10\\n0.01,-20\\n0.02,9'); assert not main(['inspect', f, '--unit=uV'])",
+            "open(f := '{0}/a.csv', 'w').write('time,C3\\n0,10\\n0.01,-20\\n0.02,9'); "
+            "assert not main(['inspect', f, '--unit=uV'])",
             "jax",
         ),
         ("mijax.load_decoder('{1}/decoders/pairwise-4/1')", "tensorflow_datasets"),

@@ -1,5 +1,6 @@
 import dataclasses
 import logging
+import signal
 
 import flax.linen as nn
 import jax
@@ -127,9 +128,9 @@ def test_an_exit_saves_and_the_next_run_goes_on_from_there(tmp_path):
         def progress(self, count):
             self.calls += 1
             if self.calls == 3:
-                raise SystemExit
+                signal.raise_signal(signal.SIGINT)
 
-    with pytest.raises(SystemExit):
+    with pytest.raises(KeyboardInterrupt):
         train(MEMBERS, Stopping(shelf=Shelf(tmp_path)))
     saved = Shelf(tmp_path)
     assert any(not saved.load(name)["done"] for name in saved.names())

@@ -1,0 +1,44 @@
+"""How training time grows with the number of members.
+
+    python benchmarks/growth.py [COUNT ...]
+
+Each member is the main job's four-site pair network, trained for 10 steps on 32 trials of noise.
+Every 30 members share a subject's trials, as 3 folds x 10 pairs do. Compilation is left out.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from mijax.models import build
+from mijax.training.hosts import use_cpu_cores
+from mijax.training.loop import Trainer, learner_for
+from mijax.training.plan import Examples, Member
+from mijax.training.pupil import Pupil, Recipe
+
+TRIALS, SHAPE = 114, (4, 160)
+
+
+def seconds(count: int) -> float:
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((-(-count // 30) * TRIALS, *SHAPE), np.float32)
+    rows = [i // 30 * TRIALS + rng.permutation(TRIALS)[:32] for i in range(count)]
+    members = [Member({"n": str(i)}, ("a", "b"), Examples(r, r % 2)) for i, r in enumerate(rows)]
+    learner = learner_for(build("dose", 2, 80.0, kernels=(0.1,)), "adam", SHAPE)
+
+    def train() -> Iterator[Pupil]:
+        return Trainer().train(learner, Recipe(5), x, members, lambda _: learner.initial(0))
+
+    next(train())  # compiles
+    start = time.perf_counter()
+    assert sum(1 for _ in train()) == count
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    use_cpu_cores()
+    for count in map(int, sys.argv[1:] or (30, 300, 3000)):
+        taken = seconds(count)
+        print(f"{count:5} members: {taken:6.2f} s, {1e3 * taken / count:.1f} ms each", flush=True)
