@@ -13,10 +13,10 @@ from mijax.methods.transfer_views import Views
 
 Scores: TypeAlias = Float[np.ndarray, "trial class"]
 
-# Prior variances, relative to a trial's own noise.
-_SIGNAL = 4.0
+# Prior variances, relative to a trial's own noise. Many features may explain more than a few.
+_FEW, _MANY, _HALFWAY = 1.0, 4.0, 1500
 _RUN = 0.3  # an offset for each run, so that what merely tells runs apart counts for little
-# The calibration's prior: each view's usual weight, and the variances of the weights' logarithms.
+# The calibration's prior: each view's usual weight, and the variances of its multiples.
 # `space` drifts most between runs, which trials held out of the same runs cannot show.
 _USUAL = {"space": 0.3, "rhythms": 0.9, "slow": 0.9}
 _TOGETHER, _APART = 0.25, 0.1
@@ -57,7 +57,8 @@ def ridge(
     """
     features = _centred(features)
     products = (features @ features.T).astype(float)
-    scale = _SIGNAL / (products.diagonal().mean() + 1e-12)
+    signal = _FEW + (_MANY - _FEW) * features.shape[1] / (features.shape[1] + _HALFWAY)
+    scale = signal / (products.diagonal().mean() + 1e-12)
     kernel = scale * products + _RUN * np.equal.outer(person.runs, person.runs)
     targets = person.targets
     guess = np.zeros_like(targets) if guess is None else _centred(guess)
@@ -86,11 +87,11 @@ def view_weights(
     np.add.at(counts, runs, hits)
     precision = np.linalg.inv(_TOGETHER + _APART * np.eye(len(names)))
 
-    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        weights = usual * np.exp(logs)
-        log_p = log_softmax(np.log(counts[runs]) + np.tensordot(weights, scores, 1), axis=1)
-        slope = weights * np.tensordot(scores, np.exp(log_p) - hits, 2)
-        return logs @ precision @ logs / 2 - np.sum(hits * log_p), precision @ logs + slope
+    def loss(factors: np.ndarray) -> tuple[float, np.ndarray]:
+        log_p = log_softmax(np.log(counts[runs]) + np.tensordot(usual * factors, scores, 1), axis=1)
+        pull = precision @ (factors - 1)
+        slope = usual * np.tensordot(scores, np.exp(log_p) - hits, 2)
+        return (factors - 1) @ pull / 2 - np.sum(hits * log_p), pull + slope
 
-    bounds = [(-8, 8)] * len(names)
-    return usual * np.exp(minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x)
+    bounds = [(0.05, None)] * len(names)
+    return usual * minimize(loss, np.ones(len(names)), jac=True, bounds=bounds).x

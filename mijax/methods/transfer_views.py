@@ -104,7 +104,8 @@ def features(views: Views, focus: Params, layout: Layout, names: Sequence[str]) 
         # This rises like the matrix logarithm, but is bounded and needs no eigendecomposition.
         bent = -np.linalg.inv(spectra + _KNEE * np.eye(len(axes), dtype=np.float32))
         # The real part is symmetric and the imaginary part antisymmetric: their sum holds both.
-        result["rhythms"] = (bent.real + bent.imag) * np.outer(gains, gains)
+        both = (bent.real + bent.imag) * np.outer(gains, gains)
+        result["rhythms"] = both + both.mean(axis=2, keepdims=True)  # what lasts counts double
     if "slow" in names:
         result["slow"] = lens["slow"] @ views["slow"] @ lens["time"].T
     return {

@@ -13,14 +13,18 @@ from mijax.decoding.decoder import Decoder
 from mijax.methods import base
 from mijax.methods.choose import Choose
 from mijax.methods.csp import CSP, filter_bank
+from mijax.methods.multiview import Multiview
 from mijax.methods.network import Network
 from mijax.methods.pairwise import Pairwise
+from mijax.methods.pretrained import Pretrained
 from mijax.methods.selection import Select
 from mijax.methods.spectral import BandPower
 from mijax.methods.tangent import Tangent
+from mijax.methods.transfer import Transfer
 from mijax.methods.views import Crop, Pick, Pieces
 from mijax.training.loop import Trainer
 from tests.methods.planted import member, people
+from tests.methods.vgg_file import write_vgg
 
 SITES = ("C3", "C4", "Cz", "Pz", "O1", "O2")  # the first class weakens C3's rhythm, the second C4's
 TRAINING, TESTING, OTHERS = 60, 200, 40  # trials of 1.5 s at 80 Hz; OTHERS of each of two people
@@ -32,14 +36,22 @@ CASES = {
     "crop": Crop(Tangent(), 1.0, "trial"),
     "csp": CSP("lda"),
     "fbcsp": filter_bank("svm"),
+    "multiview": Multiview(
+        Network("frame_cnn", epochs=8, batch=4, learning_rate=5e-3),
+        *[Network("fusion", (("hidden", (16,)),), 8, batch=4, learning_rate=5e-3)] * 2,
+    ),
     "network": Network("shallow", (("maps", 8),), epochs=15, learning_rate=1e-2),
     "pairwise": Pairwise(CSP()),
     "pick": Pick(CSP(), ("Cz", "C4", "C3")),
     "pieces": Pieces(BandPower(), 0.5),
+    "pretrained": lambda folder: Pick(  # a spectrogram does not say which channel it shows
+        Pretrained("vgg", (("width", 2),), 30, weights=write_vgg(folder / "vgg")), ("C3",)
+    ),
     "select": Select(Network("mzurikwao", (("maps", (4, 4)),), 30, learning_rate=5e-3), 2),
     "spectral-ann": BandPower("ann"),
     "spectral-knn": BandPower("knn", ((8, 13),)),
     "tangent": Tangent(),
+    "transfer": Transfer(),
 }
 
 
@@ -66,7 +78,10 @@ class Fit:
         return np.mean(self.method.predict(self.params, self.x).argmax(axis=1) == self.labels)
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(c, marks=[pytest.mark.slow] * (c == "pretrained")) for c in CASES],
+)
 def fits(request, tmp_path_factory):
     """A fit to signal and one to noise, made in one call that sees NaN for every test trial."""
     method = _method(request.param, tmp_path_factory.mktemp("method"))
@@ -85,7 +100,9 @@ def fits(request, tmp_path_factory):
 
 
 def test_every_method_has_a_case(tmp_path):
-    assert {type(_method(case, tmp_path)).__name__ for case in CASES} == set(base._MODULES)
+    methods = [_method(case, tmp_path) for case in CASES]
+    methods += [method.inner for method in methods if isinstance(method, Pick)]
+    assert {type(method).__name__ for method in methods} == set(base._MODULES)
 
 
 def test_finds_a_planted_signal(fits):

@@ -1,0 +1,126 @@
+"""The accuracy of `transfer` on PhysioNet, with each ingredient taken out in turn.
+
+python benchmarks/ablation.py FOLDER [--tasks=five,half,wide,unseen] [--variants=all,tangent]
+"""
+
+import argparse
+import dataclasses
+import time
+from pathlib import Path
+
+import numpy as np
+import threadpoolctl
+
+from mijax import lineups
+from mijax.decoding.decoder import Decoder
+from mijax.experiment import jobs, study
+from mijax.experiment.configure import load_config
+from mijax.training.hosts import Hosts
+from mijax.training.loop import Trainer
+
+TASKS = {
+    "five": {},
+    "half": {"split.fraction": 0.5},
+    "wide": {"prep.band": (0.3, 40), "prep.window": (0, 3)},
+    "unseen": {"data.task": "left_right", "split.scheme": "subjects"},
+    "five-zero-phase": {"prep.causal": False},
+    "unseen-zero-phase": {
+        "data.task": "left_right",
+        "split.scheme": "subjects",
+        "prep.causal": False,
+    },
+    "three-channels": {"prep.channels": "C3,Cz,C4"},
+}
+VARIANTS = {
+    "all": {},
+    "tangent": {"methods": "tangent"},
+    "no-population": {"model.population": False},
+    "no-whitening": {"model.whiten": False},
+    "no-sharpness": {"model.sharpness": 0},
+    "no-mirror": {"model.mirror": False},
+    "no-rhythms": {"model.rhythms": False},
+    "no-slow": {"model.slow": False},
+    "no-calibration": {"model.calibrate": False},
+}
+
+
+def fit(config, data):
+    """Each tested job of the plan, with its decoder."""
+    [(name, method)] = lineups.chosen_methods(config, data.prep).items()
+    tested = [job for job in jobs.plan(config, data, name, method)[0].jobs if len(job.test.rows)]
+    fitted = method.fit(data.trials, [job.member for job in tested], Trainer())
+    classes, adapts = data.dataset.classes, data.split.across_subjects
+    return [
+        (job, Decoder(classes, data.prep, method, params, {}, adapts))
+        for job, params in zip(tested, fitted)
+    ]
+
+
+def decode(data, fits, shuffle=False):
+    """The subject, label and probabilities of every test trial."""
+    found, rng = [], np.random.default_rng(0)
+    for job, decoder in fits:
+        for subject in np.unique(data.trials.subject[job.test.rows]):
+            rows = job.test.rows[data.trials.subject[job.test.rows] == subject]
+            rows = rng.permutation(rows) if shuffle else rows
+            p = decoder.decide(data.trials.x[rows])[0]
+            found.append((np.full(len(rows), int(subject)), data.labels[rows], p))
+    return [np.concatenate(column) for column in zip(*found)]
+
+
+def line(title, subjects, labels, p):
+    right = 100 * (p.argmax(axis=1) == labels)
+    each = {subject: right[subjects == subject].mean() for subject in np.unique(subjects)}
+    halves = [[a for s, a in each.items() if (s <= 12) == first] for first in (True, False)]
+    means = [np.mean(part) if part else np.nan for part in (list(each.values()), *halves)]
+    loss = -np.log(p[np.arange(len(p)), labels]).mean()
+    figures = "".join(f"{value:9.1f}" for value in (*means, 100 * p.max(axis=1).mean()))
+    return f"{title:40}{figures}{loss:9.3f}"
+
+
+def checks(data, fits, subjects, labels, p):
+    """Does the score come from the order of the trials, or from telling runs apart?"""
+    if fits[0][1].adapts:
+        yield line("  test trials shuffled", *decode(data, fits, shuffle=True))
+        return
+    kinds = np.unique([name.split("_")[-1] for name in data.dataset.classes], return_inverse=True)[
+        1
+    ]
+    yield line("  rest, left or right", subjects, kinds[labels], p @ np.eye(3)[kinds])
+    adapting = [(job, dataclasses.replace(decoder, adapts=True)) for job, decoder in fits]
+    if fits[0][1].method.borrows:
+        yield line("  adapting", *decode(data, adapting))
+        yield line("  adapting, test trials shuffled", *decode(data, adapting, shuffle=True))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", help="PhysioNet's files")
+    parser.add_argument("--subjects", default="1-23")
+    parser.add_argument("--targets")
+    parser.add_argument("--tasks", default="five,half,wide,unseen", help=",".join(TASKS))
+    parser.add_argument("--variants", default="all,tangent", help=",".join(VARIANTS))
+    parser.add_argument("--checks", action="store_true", help=checks.__doc__)
+    options = parser.parse_args()
+    common = {"data.path": options.folder, "data.subjects": options.subjects}
+    common |= {"split.targets": options.targets, "methods": "transfer", "checks.curve": ()}
+    columns = ("accuracy", "1-12", "13-", "sureness", "log loss", "CPU s")
+    print(" " * 40 + "".join(f"{name:>9}" for name in columns))
+    for task in options.tasks.split(","):
+        config = load_config("transfer:physionet", common | TASKS[task])
+        data = study.prepare(config, study.open_data(config), Hosts(Path()))
+        for variant in options.variants.split(","):
+            config = load_config("transfer:physionet", common | TASKS[task] | VARIANTS[variant])
+            if data.split.across_subjects and not config.model.population:
+                continue  # there would be nothing to learn from
+            start = time.process_time()
+            fits = fit(config, data)
+            found = decode(data, fits)
+            print(f"{line(f'{task}, {variant}', *found)}{time.process_time() - start:9.0f}")
+            if options.checks:
+                print(*checks(data, fits, *found), sep="\n")
+
+
+if __name__ == "__main__":
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        main()
