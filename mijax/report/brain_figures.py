@@ -99,6 +99,10 @@ def scalp_maps(outcome: Outcome) -> Iterator[Chart]:
         "imagery should lie near C3 and C4, halfway to the ears; a peak at the forehead or the rim "
         "points to eyes or muscle."
     )
+    if any(len(each) > 1 for each in maps.values()):
+        caption += " A mean blurs them: mijax report --subject shows one person's."
+    if len(maps) == _MOST_MAPS:
+        caption += f" At most {_MOST_MAPS} maps are drawn; evidence.json holds them all."
     if any(title == CHOSEN for _, title in maps):
         caption += " A chosen electrode is darker the more subjects share it."
     yield Chart("scalp-maps", "What the decoder uses", caption, figure)

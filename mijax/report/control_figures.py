@@ -30,7 +30,8 @@ def _probe(control: Json) -> Figure:
         }
         axes.plot(x, 100 * accuracy, **style, **key(_PROBES.get(name, name)))
         axes.hlines(100 * chance, x - 0.5, x + 0.5, color=style["color"], linewidth=1, alpha=0.6)
-        axes.plot(x[flagged], 100 * accuracy[flagged], **style | {"color": RED})
+        style["color"] = RED
+        axes.plot(x[flagged], 100 * accuracy[flagged], **style)
     axes.plot([], color=GREY, linewidth=1, **key("chance"))
     if any(own["flagged"] for probe in probes.values() for own in probe["subjects"].values()):
         axes.plot([], "o", color=RED, markersize=4.5, **key("flagged"))

@@ -23,7 +23,7 @@ def _matrix(
 ) -> None:
     axes.imshow(shares, cmap="Blues", vmin=lowest, vmax=1, aspect="auto", interpolation="none")
     names = [words.short(name, 16) for name in classes]
-    tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    tilt: Json = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     axes.set_xticks(range(len(names)), names, **tilt if sum(map(len, names)) > 20 else {})
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(length=0)
