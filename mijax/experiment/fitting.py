@@ -46,11 +46,10 @@ def _fitted(arm: Arm, trainer: Trainer, workdir: Path) -> Iterator[tuple[Job, Pa
     if not todo:
         return
     count = max(1, trainer.memory // 4 // arm.method.size(arm.trials, len(todo[0].member.classes)))
-    title = trainer.bar.desc
     for first in range(0, len(todo), count):
         jobs = todo[first : first + count]
         if len(todo) > count:
-            trainer.bar.desc = f"{title}, part {first // count + 1} of {-(-len(todo) // count)}"
+            trainer.bar.set_postfix_str(f"part {first // count + 1} of {-(-len(todo) // count)}")
         trainer.bar.unit = "fit"
         trainer.bar.reset(len(jobs))
         fitted = arm.method.fit(arm.trials, [job.member for job in jobs], trainer)

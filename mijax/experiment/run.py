@@ -59,8 +59,9 @@ def train(config: ConfigDict, folder: Path | None = None) -> Path:
         # The matrices outside JAX are small, and several BLAS threads slow those down.
         with _collecting_notes() as notes, threadpoolctl.threadpool_limits(1, "blas"):
             _train(config, dataset, folder, hosts, notes)
-    except InputError as error:
-        hosts.give_up(str(error))
+    except BaseException as error:
+        known = isinstance(error, InputError)
+        hosts.give_up(str(error) if known else f"Host {hosts.index} stopped with {error!r}.")
         raise
     return folder
 

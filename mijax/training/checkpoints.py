@@ -6,13 +6,15 @@ thousands); `index.json` says where each leaf lies in them.
 """
 
 import collections
+import contextlib
 import json
 import logging
 import shutil
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -26,14 +28,19 @@ _FORMAT = 1
 _log = logging.getLogger(__name__)
 
 
-def _checkpointer() -> ocp.Checkpointer:
-    """Each host saves on its own, without waiting for the others."""
-    me = jax.process_index()
-    alone = ocp.options.MultiprocessingOptions(
-        primary_host=me, active_processes={me}, barrier_sync_key_prefix=f"host{me}"
-    )
-    handler = ocp.PyTreeCheckpointHandler(use_compression=False, multiprocessing_options=alone)
-    return ocp.Checkpointer(handler, multiprocessing_options=alone)
+@contextlib.contextmanager
+def _orbax() -> Iterator[ocp.Checkpointer]:
+    """Orbax as a lone process.
+
+    Each host saves its own members in its own time. Told of the others, Orbax would wait for them,
+    and on every host but the first it would skip NumPy arrays without a word.
+    """
+    logging.disable(logging.ERROR)  # Orbax logs a traceback of each error that it then raises
+    try:
+        with mock.patch.multiple(jax, process_index=lambda *_: 0, process_count=lambda *_: 1):
+            yield ocp.Checkpointer(ocp.PyTreeCheckpointHandler(use_compression=False))
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _pack(members: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -100,7 +107,8 @@ class Shelf:
                 scratch.mkdir()
                 (scratch / "index.json").write_text(json.dumps(stored))
                 try:
-                    _checkpointer().save(scratch / "arrays", arrays)
+                    with _orbax() as orbax:
+                        orbax.save(scratch / "arrays", arrays)
                 except ValueError as error:  # how TensorStore reports a full disk
                     raise OSError(str(error).split(" [")[0]) from error
             self._next += 1
@@ -135,7 +143,8 @@ class Shelf:
             stored = self._indices[path]
             dtypes = {leaf[1] for leaves in stored["members"].values() for leaf in leaves}
             as_numpy = {dtype: ocp.RestoreArgs(restore_type=np.ndarray) for dtype in dtypes}
-            arrays = _checkpointer().restore(path / "arrays", restore_args=as_numpy)
+            with _orbax() as orbax:
+                arrays = orbax.restore(path / "arrays", restore_args=as_numpy)
             if _checksum(stored["members"], arrays) != stored["checksum"]:
                 raise ValueError("its checksum differs")
             self._open = {**dict(list(self._open.items())[-1:]), path: arrays}

@@ -11,7 +11,8 @@ import time
 import numpy as np
 import pytest
 
-from tests.support import MIJAX, TINY, probabilities, spawn, table
+import mijax
+from tests.support import MIJAX, TINY, assert_same_trees, probabilities, spawn, table
 
 pytestmark = pytest.mark.slow
 COMMAND = [*TINY, "--config.train.epochs=150", "--config.run.save_seconds=0.2"]
@@ -41,7 +42,7 @@ def start(folder, *flags, **options):
 
 def finish(process, status=0):
     try:
-        output = process.communicate(timeout=600)[0]
+        output = process.communicate(timeout=300)[0]
     finally:
         process.kill()
     assert process.returncode == status, output
@@ -104,7 +105,7 @@ def test_a_full_disk_is_named_and_loses_no_checkpoint(expected, tmp_path):
     saved = set(tmp_path.glob("work/checkpoints/*/training/0*"))
     output = finish(start(tmp_path, preexec_fn=no_room), 2)
     assert "Could not write" in output
-    assert "Traceback" not in output
+    assert "Traceback" not in output, output
     assert set(tmp_path.glob("work/checkpoints/*/training/*")) == saved
     assert "damaged" not in finish(start(tmp_path))
     assert predictions(tmp_path) == predictions(expected)
@@ -129,6 +130,9 @@ def test_two_hosts_each_read_their_own_subjects_and_match_one(expected, tmp_path
     hosts = [start(tmp_path / str(i), *shared, f"--config.run.host={i}") for i in range(2)]
     assert ["report.html" in finish(host) for host in hosts] == [True, False]
     assert predictions(tmp_path) == predictions(expected)
+    together, alone = (mijax.load_run(folder / "work") for folder in (tmp_path, expected))
+    for fit in alone.members:
+        assert_same_trees(together.parameters(*fit), alone.parameters(*fit))
     built = [
         {path.relative_to(f) for path in f.glob(SHARD)}
         for f in (tmp_path / "0", tmp_path / "1", expected)
