@@ -24,4 +24,5 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
 
     if dataset == "simulated":
         config.data.subjects = "1-3"
+        config.split.folds = 2
     return config

@@ -123,7 +123,7 @@ class Select(Method):
         for rows, labels in (member.train, member.valid):
             trial = np.unique(trials.identity[rows], return_inverse=True)[1]
             for values in (trials.x[rows], labels, trial):
-                digest.update(np.ascontiguousarray(values))
+                digest.update(values.tobytes())
         return digest.digest()
 
     def _weights(self, trials: Trials, member: Member, model: Params, key: bytes) -> Weights:

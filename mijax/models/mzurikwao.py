@@ -1,5 +1,6 @@
 """The CNN of Mzurikwao et al. (2018), which takes a window as an image of electrodes by time."""
 
+import functools
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
@@ -25,7 +26,7 @@ def _activations(x: Maps, kernel: Float[Array, "5 5 source map"], bias: Any) -> 
     if sources == 1:  # five products this thin would cost more than joining them
         x = jnp.concatenate(taps, -1) @ kernel.reshape(SIZE**2, -1)
     else:
-        x = sum(tap @ weights for tap, weights in zip(taps, kernel))
+        x = functools.reduce(jnp.add, map(jnp.matmul, taps, kernel))
     return nn.relu(x + bias).reshape(rows, columns, batch, -1)
 
 
