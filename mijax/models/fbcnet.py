@@ -77,10 +77,12 @@ class FBCNet(nn.Module):
         size = fft.next_fast_len(2 * time, real=True)
         bank = _bank(self.design, self.bands, self.rate, time, size)
         filtered = np.empty((trials, len(bank), channels, time + 1 + channels), np.float32)
-        for row, trial in zip(filtered, x.astype(np.float32, copy=False)):
-            bands = fft.irfft(bank[:, None] * fft.rfft(trial, size), size)[..., :time]
-            row[..., :time], row[..., time] = bands, bands.mean(-1)
-            row[..., time + 1 :] = bands @ bands.mT / time
+        for rows, trial in zip(filtered, x.astype(np.float32, copy=False)):
+            spectrum = fft.rfft(trial, size)
+            for row, response in zip(rows, bank):
+                band = fft.irfft(response * spectrum, size)[:, :time]
+                row[:, :time], row[:, time] = band, band.mean(1)
+                row[:, time + 1 :] = band @ band.T / time
         return filtered
 
     @nn.nowrap
