@@ -1,6 +1,6 @@
 """Time `mijax stream` over real LSL on loopback, and watch its memory for an hour of signal.
 
-    python -m benchmarks.live [--decoders=DIR] [--fit-only] [--seconds=30] [METHOD ...]
+    python -m benchmarks.live [--decoders=DIR] [--only=PART] [--seconds=30] [METHOD ...]
 
 Latency runs from just before this process sends the chunk with a window's last sample until it has
 received that window's probabilities, so it includes two trips through LSL. The source has 64
@@ -136,17 +136,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("methods", nargs="*", default=list(CONFIGS), metavar="METHOD")
     parser.add_argument("--decoders", type=Path, help="keep the fitted decoders here")
-    parser.add_argument("--fit-only", action="store_true")
+    parser.add_argument("--only", choices=("fit", "latency", "memory"))
     parser.add_argument("--seconds", type=int, default=30, help="of timing, for each method")
     arguments = parser.parse_args()
     mne.set_log_level("error")
     with tempfile.TemporaryDirectory() as name:
         loopback.confine(scratch := Path(name))
         paths = {m: decoder(arguments.decoders or scratch, m) for m in arguments.methods}
-        if arguments.fit_only:
-            return 0
-        met = [latency(path, method, arguments.seconds) for method, path in paths.items()]
-        met.append(memory(paths[arguments.methods[-1]], scratch))
+        met = []
+        if arguments.only in (None, "latency"):
+            met += [latency(path, method, arguments.seconds) for method, path in paths.items()]
+        if arguments.only in (None, "memory"):
+            met.append(memory(paths[arguments.methods[-1]], scratch))
     return int(not all(met))
 
 

@@ -30,6 +30,7 @@ def design(rate: float, band: Band, notch: float | None, family: str = "butterwo
     return np.concatenate(sections[1:] or sections)
 
 
+@functools.lru_cache
 def ratio(source_rate: float, rate: float) -> Fraction:
     """Output samples per input sample."""
     return Fraction(rate / source_rate).limit_denominator(1000)

@@ -28,16 +28,16 @@ class _Tail:
 
     def __init__(self, rows: int, keep: int, dtype: type) -> None:
         self._keep = keep
-        self._buffer: np.ndarray = np.empty((rows, 0), dtype)
+        self._buffer: np.ndarray = np.empty((rows, 2 * keep), dtype)
         self._origin = self.start = self.stop = 0
 
     def append(self, x: Float[np.ndarray, "row time"]) -> None:
         """Afterwards it holds `x`, and `keep` samples before it."""
         self.start, stop = max(0, self.stop - self._keep), self.stop + x.shape[1]
         if stop - self._origin > self._buffer.shape[1]:
-            kept, size = self[self.start : self.stop], stop - self.start + self._keep // 8
-            if size > self._buffer.shape[1]:
-                self._buffer = np.empty((len(x), size + self._keep), kept.dtype)
+            kept = self[self.start : self.stop]
+            if stop - self.start > self._buffer.shape[1]:
+                self._buffer = np.empty((len(x), stop - self.start), kept.dtype)
             self._buffer[:, : kept.shape[1]], self._origin = kept, self.start
         self[self.stop : stop][:] = x
         self.stop = stop
