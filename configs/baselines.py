@@ -1,4 +1,10 @@
-"""The standard methods: tangent space, CSP, FBCSP, ERD/ERS, EEGNet, ShallowConvNet, DeepConvNet."""
+"""The standard methods: tangent space, CSP, FBCSP, ERD/ERS, EEGNet, ShallowConvNet, DeepConvNet.
+
+    mijax train --config=baselines
+
+About 2 minutes of CPU time. `tangent` and `csp` score 45-50 % on five simulated states; the
+networks stay at chance (21 %) on so few trials. See docs/baselines.md.
+"""
 
 from ml_collections import ConfigDict
 

@@ -1,4 +1,10 @@
-"""Mzurikwao et al.: a CNN on short windows ranks the electrodes, and is retrained on the best."""
+"""Mzurikwao et al.: a CNN on short windows ranks the electrodes, and is retrained on the best.
+
+    mijax train --config=channel_selection
+
+About 4 minutes of CPU time. On five simulated classes the CNN scores about 28 % on all electrodes
+or the best few and 22 % on random ones; `lda` scores 37 %. See docs/papers/mzurikwao.md.
+"""
 
 from ml_collections import ConfigDict
 

@@ -1,4 +1,10 @@
-"""Qiu et al.: a reduced FBCNet against CSP and FBCSP, on imagined movements of hand and elbow."""
+"""Qiu et al.: a reduced FBCNet against CSP and FBCSP, on imagined movements of hand and elbow.
+
+    mijax train --config=fbcnet
+
+About 1 minute of CPU time. All three score about 85 % on the two simulated classes. See
+docs/papers/qiu.md.
+"""
 
 from ml_collections import ConfigDict
 
