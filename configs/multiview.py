@@ -1,4 +1,10 @@
-"""Ghimire and Sekeroglu: eight modules on three views of a 9 x 9 scalp grid, on unseen subjects."""
+"""Ghimire and Sekeroglu: eight modules on three views of a 9 x 9 scalp grid, on unseen subjects.
+
+    mijax train --config=multiview
+
+takes under 3 minutes of CPU time and scores about 84 %, where chance is 50 %.
+docs/papers/ghimire.md has the paper's size, and why PhysioNet's score is largely gaze.
+"""
 
 from ml_collections import ConfigDict
 

@@ -1,4 +1,10 @@
-"""Khan et al.: VGG-16 and VGG-19 on each channel's log spectrogram."""
+"""Khan et al.: VGG-16 and VGG-19 on each channel's log spectrogram.
+
+    mijax train --config=spectrogram
+
+takes 4 minutes of CPU time and scores 15-18 %, barely above the chance level of 14 %, with narrow
+networks that are not pretrained. docs/papers/khan.md has the paper's size, and its leak.
+"""
 
 from ml_collections import ConfigDict
 from ml_collections.config_dict import placeholder

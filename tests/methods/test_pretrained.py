@@ -120,7 +120,14 @@ def test_a_narrow_network_downloads_nothing(server):
     assert not server.asked
 
 
-PEER_WIDTH = int(os.environ.get("PEER_VGG_WIDTH", "4"))  # 64 takes 3 GB of disk
+@pytest.mark.parametrize(("depth", "count"), [(16, 138_365_992), (19, 143_678_248)])
+def test_the_full_size_has_as_many_parameters_as_torchvisions(depth, count):
+    net, signal = vgg.VGG(1000, 512.0, depth, 64, 224), np.zeros((1, 1, 788), np.float32)
+    shapes = jax.eval_shape(lambda x: net.init(jax.random.key(0), x, False), signal)
+    assert sum(leaf.size for leaf in jax.tree.leaves(shapes["params"])) == count
+
+
+PEER_WIDTH = 4
 
 
 @pytest.fixture(scope="module")
