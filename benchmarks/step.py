@@ -16,13 +16,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import jax
 import numpy as np
 from flax.traverse_util import flatten_dict
 from jax.extend.core import jaxprs_in_params
+from jax.interpreters.partial_eval import dce_jaxpr
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from mijax.models import build
@@ -63,8 +63,8 @@ class Peers:
     def time(self, form: str, seconds: float) -> float:
         return 1 / sum(1 / each for each in self.ask("time", form, seconds))
 
-    def fastest(self, forms: list[str]) -> str:
-        """The form that wins a short trial."""
+    def fastest(self, forms: list[str]) -> tuple[float, str]:
+        """The form that wins a short trial, after its time."""
         trial = {}
         for form in forms:
             if reason := self.ask("prepare", form)[0]:
@@ -72,7 +72,7 @@ class Peers:
             else:
                 trial[form] = min(self.time(form, 0.4) for _ in range(2))
                 print(f"  {form}: {1e3 * trial[form]:.1f} ms", flush=True)
-        return min(trial, key=lambda form: trial[form])
+        return min((step, form) for form, step in trial.items())
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -92,7 +92,7 @@ def matmul_peak(mesh: Mesh, size: int = 1536) -> float:
 
 
 def matmul_flops(jaxpr: Any) -> int:
-    """The operations in a program's matrix products. A `while` loop's body counts once."""
+    """The operations in a program's matrix products."""
     total = 0
     for step in jaxpr.eqns:
         if step.primitive.name == "dot_general":
@@ -126,20 +126,26 @@ class Ours:
         traced = Learner.advance.trace(learner, mesh, False, bank, states, lessons())
         start = time.perf_counter()
         advance = traced.lower().compile()
-        self.compiling, self.flops = time.perf_counter() - start, matmul_flops(traced.jaxpr.jaxpr)
+        self.compiling = time.perf_counter() - start
         self.call = lambda: advance(bank, states, lessons())
 
         # The check uses trained weights, so that no bias is zero and no statistic at its default.
-        trained = learner.unflatten(np.asarray(self.call().state)[0])
+        trained = jax.device_put(learner.unflatten(np.asarray(self.call().state)[0]))
         variables = {"params": trained.params, "batch_stats": trained.batch_stats}
         self.file = folder / f"{name}.npz"
         np.savez(self.file, x=x, rate=rate, **flatten_dict(variables, sep="/"))
         model = model.clone(dropout=0.0) if hasattr(model, "dropout") else model
-        self.logits = np.array(
-            jax.jit(
-                lambda v, x: [model.apply(v, x, mode, mutable=True)[0] for mode in (False, True)]
-            )(variables, np.asarray(bank)[:BATCH])
-        )
+        batch = np.asarray(bank)[:BATCH]
+
+        def logits(params: Any, batch: Any, train: bool) -> jax.Array:
+            return model.apply({**variables, "params": params}, batch, train, mutable=True)[0]
+
+        both = jax.jit(lambda *inputs: [logits(*inputs, False), logits(*inputs, True)])
+        self.logits = np.array(both(trained.params, batch))
+        gradient = jax.make_jaxpr(jax.grad(lambda p: logits(p, batch, True).sum()))(
+            trained.params
+        ).jaxpr
+        self.flops = matmul_flops(dce_jaxpr(gradient, [True] * len(gradient.outvars))[0])
 
 
 def compare(ours: Ours, peers: Peers, precomputed: bool, peak: float) -> float:
@@ -148,15 +154,17 @@ def compare(ours: Ours, peers: Peers, precomputed: bool, peak: float) -> float:
     error = np.abs(ours.logits - theirs["logits"]).max() / np.abs(ours.logits).max()
     if not error < 1e-3:
         sys.exit(f"The two sides' logits differ by {error:.1e} of their size.")
-    form = peers.fastest(theirs["forms"])
+    best, form = peers.fastest(theirs["forms"])
     turns = [(seconds(ours.call) / (CORES * STEPS), peers.time(form, 0.8)) for _ in range(ROUNDS)]
-    fast, slow = map(median, zip(*turns))
+    # Noise only adds time, so each side is given its best. PyTorch's trial counts too.
+    fast, slow = min(a for a, _ in turns), min(best, *(b for _, b in turns))
     for side, step, flops in (("PyTorch", slow, theirs["flops"]), ("mijax", fast, ours.flops)):
         share = flops / step / peak
         print(f"  {side:8}{1e3 * step:7.2f} ms, {flops / 1e9:.2f} GFLOP, {share:.0%} of the peak")
     ratios = [b / a for a, b in turns]
     print(
-        f"  {slow / fast:.1f} times faster than {form} ({min(ratios):.1f} to {max(ratios):.1f}); "
+        f"  {slow / fast:.1f} times faster than {form} "
+        f"(turns: {min(ratios):.1f} to {max(ratios):.1f}); "
         f"logits agree to {error:.0e}; mijax compiled in {ours.compiling:.1f} s",
         flush=True,
     )

@@ -2,10 +2,12 @@
 
 import copy
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import nn
@@ -47,6 +49,11 @@ def make_step(network: nn.Module, x: torch.Tensor, form: str) -> Callable[[], in
     return step
 
 
+def backward_flops(output: Any, _: Any, kernel: Any, *options: Any, **__: Any) -> int:
+    """A convolution's gradients, from shapes. PyTorch's own count ignores groups."""
+    return 2 * math.prod(output) * math.prod(kernel[1:]) * sum(options[-1][:2])
+
+
 class Peer:
     """The requests that step.py can make."""
 
@@ -62,7 +69,8 @@ class Peer:
         if precomputed:
             self.x = self.network.spectral_filtering(self.x)
             self.network.spectral_filtering = nn.Identity()
-        with FlopCounterMode(display=False) as counter:
+        mapping = {torch.ops.aten.convolution_backward: backward_flops}
+        with FlopCounterMode(display=False, custom_mapping=mapping) as counter:
             make_step(self.network, self.x, "eager")()
         outputs = logits(self.network, self.x[:BATCH]).tolist()
         return {"logits": outputs, "flops": counter.get_total_flops(), "forms": FORMS}
@@ -72,13 +80,13 @@ class Peer:
         try:
             self.steps[form] = make_step(self.network, self.x, form)
             self.steps[form]()
-            self.steps[form]()
         except Exception as error:
             return str(error).strip().splitlines()[0]
         return None
 
     def time(self, form: str, seconds: float) -> float:
         """Seconds per member and step, over about this long."""
+        self.steps[form]()  # wakes the threads and refills the caches
         start, done = time.perf_counter(), 0
         while time.perf_counter() - start < seconds:
             done += self.steps[form]()
