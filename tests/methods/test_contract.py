@@ -53,6 +53,7 @@ CASES = {
     "tangent": Tangent(),
     "transfer": Transfer(),
 }
+SLOW = ("multiview", "pretrained")  # to compile
 
 
 def _method(case, folder):
@@ -80,7 +81,7 @@ class Fit:
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(c, marks=[pytest.mark.slow] * (c == "pretrained")) for c in CASES],
+    params=[pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in CASES],
 )
 def fits(request, tmp_path_factory):
     """A fit to signal and one to noise, made in one call that sees NaN for every test trial."""
