@@ -4,20 +4,16 @@ import argparse
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
 import mijax
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
-
-
-def _path(text: str) -> Path:
-    return Path(text).expanduser()  # a shell leaves ~ alone after --flag=
 
 
 def _positive(text: str) -> float:
@@ -65,7 +61,7 @@ def _add_live(add: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
         command.add_argument("--unit", help="V, mV or uV, in place of what the stream states")
         command.add_argument("--timeout", type=_positive, help="end after so many silent seconds")
 
-    stream.add_argument("decoder_path", metavar="DECODER", type=_path)
+    stream.add_argument("decoder_path", metavar="DECODER", type=expanded)
     stream.add_argument("--json", dest="as_json", action="store_true", help="a line per decision")
     stream.add_argument("--markers", help="the marker stream; SOURCE-markers")
     stream.add_argument("--events", help="the trial markers, if they differ from the training's")
@@ -76,14 +72,14 @@ def _add_live(add: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
     stream.add_argument("--duration", type=_positive, help="end after so many seconds")
     stream.add_argument("--count", type=count, help="end after so many decisions")
 
-    replay.add_argument("path", metavar="RECORDING", type=_path)
+    replay.add_argument("path", metavar="RECORDING", type=expanded)
     replay.add_argument("--name", type=_stream_name, help="of the EEG stream; mijax")
     replay.add_argument("--speed", type=_positive, help="times real time; 1")
     replay.add_argument("--wait", type=seconds, help="seconds to wait for a reader; 15")
     replay.add_argument("--loop", action="store_true", help="start again at the end")
     _add_reading(replay)
 
-    record.add_argument("folder", metavar="FOLDER", type=_path)
+    record.add_argument("folder", metavar="FOLDER", type=expanded)
     record.add_argument("--classes", help="left,right by default")
     record.add_argument("--trials", type=count, help="of each class; 20")
     record.add_argument("--timeline", choices=("qiu", "igasaki"), help="7.5 s or 60 s a trial; qiu")
@@ -111,17 +107,17 @@ def _parser() -> argparse.ArgumentParser:
         "or spectrogram; on simulated (the default), physionet, recordings, ofner2017, "
         "bnci2014_001 or ma2020",
     )
-    train.add_argument("--workdir", type=_path, help="by default a folder under runs/")
+    train.add_argument("--workdir", type=expanded, help="by default a folder under runs/")
 
     inspect = add("inspect", "mijax.inspection:inspect", "Show what a file or folder holds.")
-    inspect.add_argument("path", type=_path)
+    inspect.add_argument("path", type=expanded)
     inspect.add_argument("--json", dest="as_json", action="store_true")
     _add_reading(inspect)
 
     predict = add("predict", "mijax.decoding.predict:predict", "Apply a decoder to a recording.")
-    predict.add_argument("decoder_path", metavar="DECODER", type=_path)
-    predict.add_argument("path", metavar="RECORDING", type=_path)
-    predict.add_argument("--out", type=_path, help="a CSV file; by default the standard output")
+    predict.add_argument("decoder_path", metavar="DECODER", type=expanded)
+    predict.add_argument("path", metavar="RECORDING", type=expanded)
+    predict.add_argument("--out", type=expanded, help="a CSV file; by default the standard output")
     predict.add_argument("--events", help="the trial markers, if they differ from the training's")
     predict.add_argument("--step", type=_positive, default=0.5, help="seconds, without markers")
     _add_reading(predict)
@@ -129,14 +125,14 @@ def _parser() -> argparse.ArgumentParser:
     _add_live(add)
 
     report = add("report", "mijax.report:report", "Report on a run, or compare several.")
-    report.add_argument("workdirs", metavar="WORKDIR", type=_path, nargs="+")
+    report.add_argument("workdirs", metavar="WORKDIR", type=expanded, nargs="+")
     report.add_argument(
         "--out",
-        type=_path,
+        type=expanded,
         help="the page; by default report.html in WORKDIR, or comparison.html here",
     )
     report.add_argument("--subject", help="report on this subject alone")
-    report.add_argument("--figures", type=_path, metavar="FOLDER", help="save each figure there")
+    report.add_argument("--figures", type=expanded, metavar="FOLDER", help="save each figure there")
     report.add_argument("--format", dest="kind", choices=("pdf", "svg", "png"), help="default: pdf")
     return parser
 

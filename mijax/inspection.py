@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tfds_builders import channels, folders, quality, readers
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 from tfds_builders.recording import Recording
 from tfds_builders.text import listing
 
@@ -56,7 +57,7 @@ def inspect(
     lines = []
     for before, summary in zip([None, *summaries], summaries):
         lines += _describe(summary, before)
-    lines += _conclude(summaries) + _suggest(Path(path).expanduser(), readable, rate, unit)
+    lines += _conclude(summaries) + _suggest(expanded(path), readable, rate, unit)
     print("\n".join(map(_printable, lines)))
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tfds_builders import shards
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 from tfds_builders.recording import Event, Recording
 
 # Each is a module of this package with a function `dataset`, whose arguments are its options.
@@ -64,7 +65,7 @@ def open_dataset(
     """Check the options and list the subjects. No signal is read, fetched or generated yet."""
     module = importlib.import_module(f"tfds_builders.{choose('dataset', name, NAMES)}")
     options = {
-        "path": Path(path).expanduser() if path else None,
+        "path": expanded(path) if path else None,
         "subjects": subjects,
         "task": task,
         "events": events,

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from tfds_builders import readers, text
 from tfds_builders.channels import natural
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 from tfds_builders.readers import fif
 
 _SIDECAR = re.compile(
@@ -31,7 +32,7 @@ class Source(NamedTuple):
 
 def find(path: str | Path) -> list[Source]:
     """Every recording of a file, folder or BIDS tree, in natural order."""
-    root = Path(os.path.normpath(Path(path).expanduser().absolute()))
+    root = Path(os.path.normpath(expanded(path).absolute()))
     if not root.exists():
         raise InputError(f"{root} does not exist. Give the path of a recording or a folder.")
     files = [root] if root.is_file() else list(_walk(root, frozenset()))
@@ -46,7 +47,7 @@ def find(path: str | Path) -> list[Source]:
 
 def participants(path: str | Path) -> dict[str, dict[str, str]]:
     """The columns of participants.tsv for each subject, named as `find` names them."""
-    root = Path(path).expanduser()
+    root = expanded(path)
     names = ("participants.tsv", "participants.csv")
     tables = (
         [file for file in root.iterdir() if file.name.lower() in names] if root.is_dir() else []

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from mijax.data.prep import Prep, Windows, cut, scale
 from mijax.data.trials import Trials
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 _SHORTEST_TASK = 2.0  # seconds; a shorter marker gives the length of the cue, not of the task
+_SHORT = "end before the window does"
 
 
 class Layout(NamedTuple):
@@ -46,22 +47,30 @@ def survey(dataset: "Dataset", subjects: Iterable[str]) -> list[Layout]:
     return layouts
 
 
-def _check_window(prep: Prep, recording: Recording, trial_seconds: float | None) -> None:
-    """A window must end within its trial, or it would hold what came next."""
-    if trial_seconds is None:
-        duration = float(np.median([event.duration for event in recording.events]))
-        gaps = np.diff([event.onset for event in recording.events])
-        spacing = float(np.median(gaps)) if len(gaps) else np.inf
-        trial_seconds = duration if duration >= _SHORTEST_TASK else spacing
-    if prep.window[1] > trial_seconds + 1 / prep.rate:
-        raise InputError(
-            f"The window ends {prep.window[1]:g} s after the cue, but a trial lasts "
-            f"{trial_seconds:.4g} s ({_where(recording)}). Shorten prep.window."
-        )
+def _lengths(
+    prep: Prep, recording: Recording, trial_seconds: float | None
+) -> Float[np.ndarray, " trial"]:
+    """How long each trial lasts: as its task or marker says, and no further than the next cue."""
+    onsets, durations = np.array([event[:2] for event in recording.events]).T
+    if trial_seconds:
+        return np.full(len(onsets), trial_seconds)
+    middles = (onsets + np.mean(prep.window)) * recording.rate
+    unbroken = np.diff(np.searchsorted(recording.breaks, middles)) == 0
+    gaps = np.append(np.where(unbroken, np.diff(onsets), np.inf), np.inf)
+    return np.minimum(gaps, np.where(durations >= _SHORTEST_TASK, durations, np.inf))
+
+
+def _too_long(prep: Prep, trial_seconds: float) -> InputError:
+    return InputError(
+        f"The window ends {prep.window[1]:g} s after the cue, but a trial lasts "
+        f"{trial_seconds:.4g} s. Shorten prep.window."
+    )
 
 
 def _reject(prep: Prep, recording: Recording, windows: Windows) -> None:
-    """Mark the trials above the amplitude or EMG threshold."""
+    """Mark the trials with two labels, and those above the amplitude or EMG threshold."""
+    cues = collections.Counter(event.onset for event in recording.events)
+    windows.faults[[cues[event.onset] > 1 for event in recording.events]] = "share a cue"
     if prep.reject_amplitude:
         large = np.ptp(windows.x, axis=2).max(axis=1) > prep.reject_amplitude
         windows.faults[large] = f"exceed {prep.reject_amplitude:g} uV peak to peak"
@@ -84,11 +93,13 @@ def load_trials(
     blocks, origins, onsets, labels = [], [], [], []
     for subject in subjects:
         faults: collections.Counter[str] = collections.Counter()
+        lengths: list[float] = []
         for recording in dataset.recordings(subject):
             if not recording.events:
                 continue
-            _check_window(prep, recording, dataset.trial_seconds)
             windows = cut(prep, recording, [event.onset for event in recording.events])
+            lengths += list(lasting := _lengths(prep, recording, dataset.trial_seconds))
+            windows.faults[lasting < prep.window[1] - 1 / prep.rate] = _SHORT
             _reject(prep, recording, windows)
             faults.update(windows.faults)
             blocks.append(scale(windows.x[windows.faults == ""], prep.scale))
@@ -97,6 +108,8 @@ def load_trials(
                     origins.append((subject, recording.session, recording.run))
                     onsets.append(event.onset)
                     labels.append(dataset.classes.index(event.name))
+        if faults[_SHORT] > faults.total() / 2:
+            raise _too_long(prep, float(np.median(lengths)))
         for fault, count in faults.items():
             if fault:
                 total = faults.total()

@@ -13,6 +13,7 @@ from tfds_builders.errors import InputError
 from tfds_builders.recording import Recording
 
 SCALES = ("none", "channel", "trial", "minmax")
+_FURTHEST = 300  # seconds between a cue and an end of its window
 OUTSIDE = "reach beyond the recording or across a pause in it"
 MISSING = "hold missing values (NaN)"
 
@@ -38,6 +39,8 @@ class Prep:
         low, high = self.band
         if self.rate <= 0:
             raise InputError(f"prep.rate is {self.rate:g}; give a positive rate in Hz.")
+        if max(map(abs, self.window)) > _FURTHEST:
+            raise InputError(f"prep.window is in seconds, and within {_FURTHEST} of the cue.")
         if self.samples < 2:
             raise InputError(f"prep.window {self.window} is empty; give (start,end) in seconds.")
         if not 0 <= (low or 0) < min(np.inf if high is None else high, self.rate / 2):

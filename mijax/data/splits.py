@@ -94,7 +94,8 @@ def _by_block(blocks: Sequence[object], labels: Labels, most: int | None) -> Lab
 
 
 def _trains_on_all(folds: Labels, labels: Labels) -> bool:
-    return all(set(labels[folds != k]) == set(labels) for k in np.unique(folds))
+    """Whether every fold leaves two trials of every class."""
+    return all((labels[folds != k] == c).sum() >= 2 for k in set(folds) for c in set(labels))
 
 
 def scheme_for(split: Split, trials: Trials, labels: Labels, rows: Rows) -> str:

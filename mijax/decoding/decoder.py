@@ -102,6 +102,17 @@ class Decoder:
         starts = np.arange(0, spare + 1e-6, step)
         return tuple(Event(float(start) - self.window[0], 0.0, "") for start in starts)
 
+    def warn_about(self, recording: Recording) -> None:
+        """Say what should temper trust in this decoder's predictions for this recording."""
+        for note in recording.notes:
+            _log.warning("%s", note)
+        if recording.rate < min(self.rate, 2 * (self.prep.band[1] or np.inf)):
+            _log.warning("At %g Hz the signal lacks frequencies that are decoded.", recording.rate)
+        if self.simulated:
+            _log.warning("This decoder was fitted on simulated data.")
+        if self.adapts:
+            _log.warning("Adaptation is on: each prediction draws on earlier, unlabelled trials.")
+
     def decode(self, recording: Recording, cues: Sequence[Event]) -> Probabilities:
         """A row per cue; NaN, with a warning, where its window cannot be had."""
         p, decoder = np.full((len(cues), len(self.classes)), np.nan), self
@@ -134,4 +145,5 @@ class Decoder:
         the cue, or at the window's start if they are exactly as long as the window.
         """
         recording, cues = inputs.as_recording(data, self.reading, channels, rate, start)
+        self.warn_about(recording)
         return self.decode(recording, cues or self.cues(recording))

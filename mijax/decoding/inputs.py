@@ -1,5 +1,6 @@
 """MNE objects and arrays, as recordings."""
 
+import dataclasses
 import logging
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from mijax.data.prep import Prep
+from tfds_builders import quality
 from tfds_builders.channels import canonical
 from tfds_builders.errors import InputError
 from tfds_builders.readers import from_mne
@@ -25,6 +27,16 @@ def in_microvolts(x: Float[np.ndarray, "... time"]) -> Float[np.ndarray, "... ti
     return x
 
 
+def _checked(
+    x: Float[np.ndarray, "channel time"],
+    names: tuple[str, ...],
+    rate: float,
+    breaks: tuple[int, ...] = (),
+) -> Recording:
+    recording = Recording(x, rate, names, ("eeg",) * len(names), breaks=breaks)
+    return dataclasses.replace(recording, notes=tuple(quality.problems(recording)))
+
+
 def _joined(
     x: Float[np.ndarray, "trial channel time"],
     names: tuple[str, ...],
@@ -39,7 +51,7 @@ def _joined(
             f"decoder needs {prep.window[0]:g} to {prep.window[1]:g} s. Cut longer ones."
         )
     breaks = tuple(range(length, count * length, length))
-    recording = Recording(np.hstack(list(x)), rate, names, ("eeg",) * len(names), breaks=breaks)
+    recording = _checked(np.hstack(list(x)), names, rate, breaks)
     return recording, tuple(Event(i * length / rate - start, 0.0, "") for i in range(count))
 
 
@@ -47,6 +59,10 @@ def as_recording(
     data: Any, prep: Prep, channels: Sequence[str] | None, rate: float | None, start: float | None
 ) -> tuple[Recording, tuple[Event, ...]]:
     """The data as a recording, and a cue for each trial if it came as trials."""
+    if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs) and (
+        channels is not None or rate or start
+    ):
+        raise InputError("`channels`, `rate` and `start` are for arrays, not for MNE objects.")
     if isinstance(data, mne.io.BaseRaw):
         return from_mne.from_raw(data), ()
     if isinstance(data, mne.BaseEpochs):
@@ -63,7 +79,7 @@ def as_recording(
         )
     x = in_microvolts(x.astype(np.float32))
     if x.ndim == 2:
-        return Recording(x, rate, names, ("eeg",) * len(names)), ()
+        return _checked(x, names, rate), ()
     if start is None:
         exact = abs(x.shape[2] - prep.samples * rate / prep.rate) < 1.5
         start = prep.window[0] if exact else 0.0

@@ -14,7 +14,19 @@ from mijax.evaluation.predictions import as_csv
 from tfds_builders import markers, readers
 from tfds_builders.errors import InputError
 
+_HEADER = "onset,label,predicted"
 _log = logging.getLogger(__name__)
+
+
+def _check_out(out: Path) -> None:
+    """Only an earlier table of predictions may be replaced."""
+    if not out.exists():
+        return
+    if out.is_file():
+        with out.open("rb") as file:
+            if file.read(len(_HEADER)) in (_HEADER.encode(), b""):
+                return
+    raise InputError(f"--out={out} would overwrite something else. Choose another file.")
 
 
 def predict(
@@ -30,22 +42,15 @@ def predict(
     """Write a row per trial marker, or per sliding window, to `out` or the standard output."""
     decoder = load_decoder(decoder_path)
     recording = readers.read(path, rate=rate, unit=unit)
-    if out and out.exists() and any(map(out.samefile, (path, *readers.companions(path)))):
-        raise InputError(f"--out={out} would overwrite the recording. Choose another file.")
+    if out:
+        _check_out(out)
     require(decoder.channels, recording.channels, str(path))
     if events:
         decoder = dataclasses.replace(decoder, markers=markers.parse_events(events))
         markers.check_found(decoder.markers, {event.name for event in recording.events})
-    for note in recording.notes:
-        _log.warning("%s: %s", path.name, note)
-    if recording.rate < min(decoder.rate, 2 * (decoder.prep.band[1] or np.inf)):
-        _log.warning(
-            "At %g Hz the recording lacks frequencies that the decoder uses.", recording.rate
-        )
-    if decoder.simulated:
-        _log.warning("This decoder was fitted on simulated data.")
-    if decoder.adapts:
-        _log.warning("Adaptation is on: each prediction draws on the earlier, unlabelled trials.")
+        if foreign := set(decoder.markers.values()) - set(decoder.classes):
+            _log.warning("The decoder has no class %s.", ", ".join(sorted(foreign)))
+    decoder.warn_about(recording)
     cues = decoder.cues(recording, step)
     rows = [
         (cue.onset, cue.name, decoder.classes[p.argmax()], *p.round(8))
@@ -53,7 +58,7 @@ def predict(
         else (cue.onset, cue.name, "", *[""] * len(p))
         for cue, p in zip(cues, decoder.decode(recording, cues))
     ]
-    table = as_csv(("onset", "label", "predicted"), decoder.classes, rows)
+    table = as_csv(_HEADER.split(","), decoder.classes, rows)
     if out:
         files.write_text(out, table)
         _log.info("Wrote %d predictions to %s", len(rows), out)

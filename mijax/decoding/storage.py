@@ -12,6 +12,7 @@ from mijax.data.prep import Prep
 from mijax.decoding.decoder import Decoder
 from mijax.methods.base import describe, rebuild
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 
 _FORMAT = 1
 
@@ -43,7 +44,7 @@ def save_decoder(folder: Path, decoder: Decoder) -> None:
 
 def load_decoder(path: str | Path) -> Decoder:
     """Open a decoder's folder, such as WORKDIR/decoders/tangent/anna."""
-    folder = Path(path).expanduser()
+    folder = expanded(path)
     if not (folder / "decoder.json").is_file():
         within = [*folder.glob("*/decoder.json"), *folder.glob("decoders/*/*/decoder.json")]
         example = min(within).parent if within else "WORKDIR/decoders/METHOD/SUBJECT"

@@ -11,7 +11,9 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from mijax import trees
+from mijax.experiment.defaults import base_config
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside the package, a checkout beside it.
@@ -35,21 +37,34 @@ def load_config(spec: str, overrides: Mapping[str, Any] | None = None) -> Config
     name, colon, dataset = spec.rpartition(":")
     if not colon or dataset.endswith(".py"):
         name, dataset = spec, ""
-    get_config = runpy.run_path(str(_find(name))).get("get_config")
-    if get_config is None:
-        raise InputError(f"{name} is no config: it lacks a function get_config(dataset).")
-    config = (get_config(dataset) if dataset else get_config()).lock()
+    config = _read(_find(name), dataset)
     for key, value in (overrides or {}).items():
         _override(config, key, value)
     return config
 
 
+def _read(path: Path, dataset: str) -> ConfigDict:
+    try:
+        get_config = runpy.run_path(str(path))["get_config"]
+        config = (get_config(dataset) if dataset else get_config()).lock()
+        keys = flat(config.to_dict()).keys()
+        common = flat(base_config(config.experiment).to_dict()).keys()
+    except Exception as error:  # it is the user's own code
+        raise InputError(
+            f"{path} fails with {error!r}. A config file has a function get_config(dataset) that "
+            "starts from mijax.base_config."
+        ) from error
+    if odd := sorted(key for key in keys ^ common if not key.startswith(("model.", "borrow."))):
+        raise InputError(f"{path} has an unknown config key, or lacks one: {odd[0]}.")
+    return config
+
+
 def _find(name: str) -> Path:
-    path = Path(name).expanduser()
+    path = expanded(name)
     installed = _INSTALLED / f"{path.stem}.py"
     if path.suffix == ".py" and path.is_file():
         return path
-    if str(path.parent) in (".", "configs") and installed.is_file():
+    if name in (path.stem, f"configs/{path.stem}.py") and installed.is_file():
         return installed
     known = ", ".join(sorted(file.stem for file in _INSTALLED.glob("*.py")))
     raise InputError(f"There is no config '{name}'. Give a .py file, or one of {known}.")
@@ -61,6 +76,7 @@ def flat(config: Mapping[str, Any]) -> dict[str, Any]:
 
 def _override(config: ConfigDict, key: str, value: Any) -> None:
     known = flat(config.to_dict())
+    del known["experiment"]  # --config names it
     if key not in known:
         close = difflib.get_close_matches(key, known)
         hint = f"Did you mean {' or '.join(close)}?" if close else f"The keys: {', '.join(known)}."

@@ -20,6 +20,8 @@ from mijax.training.plan import Examples, Member
 from tfds_builders.channels import canonical
 from tfds_builders.errors import InputError
 
+_HEEDED = ("model.", "train.", "sweep.", "seed", "methods", "prep.band", "prep.scale")
+
 
 class Classifier(ClassifierMixin, BaseEstimator):
     """The `method` of a `config`, with `overrides` such as {"train.epochs": 50}.
@@ -41,7 +43,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.rate, self.channels = rate, channels
 
     def _read(self, X: Any) -> tuple[Signals, tuple[str, ...], float]:
-        names, rate = self.channels, self.rate
+        names, rate = [] if self.channels is None else list(self.channels), self.rate
         if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):
             X = mne.concatenate_epochs(X, verbose="error")  # how scikit-learn indexes Epochs
         if isinstance(X, mne.BaseEpochs):
@@ -60,7 +62,10 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(labels) != len(x) or len(self.classes_) < 2:
             raise InputError("y needs a label for each trial, and at least two classes.")
-        config = load_config(self.config, {**(self.overrides or {}), "methods": self.method})
+        given = {"prep.band": None, **(self.overrides or {}), "methods": self.method}
+        if idle := [key for key in given if not key.startswith(_HEEDED)]:
+            raise InputError(f"A Classifier has no use for {idle[0]}: X comes prepared.")
+        config = load_config(self.config, given)
         band = config.prep.band or (None, None)
         self._prep = Prep(channels, rate, (0.0, x.shape[2] / rate), band, scale=config.prep.scale)
         self._method = lineups.swept(

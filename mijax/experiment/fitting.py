@@ -61,7 +61,7 @@ def _fitted(arm: Arm, trainer: Trainer, workdir: Path) -> Iterator[tuple[Job, Pa
 def _rows(name: str, arm: Arm, job: Job, p: Probabilities) -> list[Prediction]:
     t, classes, fold = arm.trials, job.member.classes, job.member.place["fold"]
     if not np.isfinite(p).all():
-        _log.warning("%s, %s: its output is not finite, so it predicts nothing.", name, job.member)
+        _log.warning("%s, %s: its output is not finite, so it only guesses.", name, job.member)
         p = np.where(np.isfinite(p).all(axis=1, keepdims=True), p, 1 / len(classes))
     return [
         Prediction(
@@ -89,18 +89,18 @@ def _summary(arm: Arm, job: Job, params: Params) -> dict[str, Any]:
     summary: dict[str, Any] = {"method": arm.name, **job.member.place}
     summary |= {"curves": {}, "failed": [], "choices": {}}
     for (*path, key), leaf in trees.leaves(params):
+        if "patterns" in path:  # keyed by the user's class names
+            continue
         part = "/".join(step for step in path if step != "inner")
         if key in ("train_loss", "valid_loss") and leaf.size:
             summary["curves"].setdefault(part, {})[key] = leaf.round(4).tolist()
-        elif key == "option":
-            summary["choices"]["/".join((*path, key))] = [
-                int(leaf),
-                int(_at(params, path)["setting"]),
-            ]
+        elif key in ("option", "setting"):
+            summary["choices"]["/".join((*path, key))] = int(leaf)
         elif key == "failed" and leaf:
             summary["failed"].append(part)
             _log.warning(
-                "%s, %s%s: the loss turned NaN, so this network abstains. Lower the learning rate.",
+                "%s, %s%s: the loss turned NaN, so this network only guesses. Lower the"
+                " learning rate.",
                 *(arm.name, job.member, _spelt_out(part, job.member.classes)),
             )
     if job.member.place["fold"] == EVERYTHING:
@@ -109,10 +109,6 @@ def _summary(arm: Arm, job: Job, params: Params) -> dict[str, Any]:
             for title, values in arm.method.patterns(params).items()
         }
     return summary
-
-
-def _at(params: Params, path: list[str]) -> Params:
-    return _at(params[path[0]], path[1:]) if path else params
 
 
 def _spelt_out(part: str, classes: tuple[str, ...]) -> str:

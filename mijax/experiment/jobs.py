@@ -33,12 +33,20 @@ class Arm(NamedTuple):
     jobs: list[Job]
 
 
-def _shuffled(trials: Trials, labels: Labels, *seed: int) -> Labels:
-    """Each subject's labels in a random order."""
-    labels = labels.copy()
-    for subject in np.unique(trials.subject):
+def _shuffled(study: Study, labels: Labels, *seed: int) -> Labels:
+    """Each subject's labels in a random order.
+
+    They stay within their fold: moving a class out of the test trials would move it into the
+    training trials, and the scores would fall below chance.
+    """
+    labels, blocks = labels.copy(), np.zeros(len(labels), int)
+    for fold in () if study.split.kind == "leave_one_out" else study.folds:
+        blocks[fold.test], blocks[fold.valid] = 1 + int(fold.name), -1
+    for subject in np.unique(study.trials.subject):
         rng = np.random.default_rng([*seed, zlib.crc32(subject.encode())])
-        labels[trials.subject == subject] = rng.permutation(labels[trials.subject == subject])
+        for block in np.unique(blocks[study.trials.subject == subject]):
+            rows = (study.trials.subject == subject) & (blocks == block)
+            labels[rows] = rng.permutation(labels[rows])
     return labels
 
 
@@ -80,13 +88,15 @@ def _jobs(config: ConfigDict, study: Study, method: Method, extras: bool = True)
         )
     if any(count < 2 or count % 1 for count in checks.curve):
         raise InputError("checks.curve takes whole numbers of trials a class, from 2 up.")
+    if checks.permutations < 0:
+        raise InputError("checks.permutations cannot be negative.")
     if config.split.shuffle_labels:
-        labels = _shuffled(study.trials, labels, seed)
+        labels = _shuffled(study, labels, seed)
     folds = [_earliest(fold, labels, config.split.fraction) for fold in study.folds]
     jobs = [_job(study, method, labels, fold, seed) for fold in folds]
     if not extras:
         return jobs
-    for subject in study.targets:
+    for subject in () if config.split.shuffle_labels else study.targets:
         rows = np.flatnonzero(study.trials.subject == subject)
         jobs.append(_job(study, method, labels, Fold(subject, EVERYTHING, rows, rows[:0]), seed))
     for count in () if study.split.across_subjects else map(int, checks.curve):
@@ -104,7 +114,7 @@ def _jobs(config: ConfigDict, study: Study, method: Method, extras: bool = True)
             if fold.subject not in short
         ]
     for draw in range(checks.permutations):
-        permuted = _shuffled(study.trials, labels, seed, draw + 1)
+        permuted = _shuffled(study, labels, seed, draw + 1)
         jobs += [_job(study, method, permuted, fold, seed, f"permutation-{draw}") for fold in folds]
     return jobs
 

@@ -16,6 +16,7 @@ from mijax.methods.base import Params
 from mijax.methods.pairwise import pair_key
 from mijax.training.checkpoints import Shelf
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 
 
 class Run:
@@ -86,4 +87,4 @@ def _innermost(params: Params) -> Params:
 
 def load_run(workdir: str | Path) -> Run:
     """Open a work directory."""
-    return Run(Path(workdir).expanduser())
+    return Run(expanded(workdir))

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import logging
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from mijax.data import load
 from mijax.data.prep import Prep, require
 from mijax.data.splits import Fold, Labels, Split, make_folds, scheme_for
 from mijax.data.trials import Trials
+from mijax.experiment import borrowing
 from mijax.experiment.configure import names
 from mijax.training.hosts import Hosts
 from tfds_builders import channels
@@ -82,7 +84,10 @@ def make_prep(config: ConfigDict, layouts: Sequence[load.Layout]) -> Prep:
         raise InputError("The recordings hold no trials; check data.events and data.subjects.")
     given = config.prep
     decoded = _channels(given.channels, layouts)
-    average = (given.reference or "").lower() == "average"
+    reference: tuple[str, ...] = ()
+    if given.reference:
+        average = given.reference.lower() == "average"
+        reference = decoded if average else _channels(given.reference, layouts)
     rates = sorted({layout.rate for layout in layouts})
     rate = rates[0] if given.rate is None else given.rate
     if len(rates) > 1:
@@ -95,11 +100,7 @@ def make_prep(config: ConfigDict, layouts: Sequence[load.Layout]) -> Prep:
         **given.to_dict()
         | {
             "channels": decoded,
-            "reference": decoded
-            if average
-            else _channels(given.reference, layouts)
-            if given.reference
-            else (),
+            "reference": reference,
             "rate": float(rate),
             "band": (low or None, high),
             "window": _pair("prep.window", given.window),
@@ -108,28 +109,16 @@ def make_prep(config: ConfigDict, layouts: Sequence[load.Layout]) -> Prep:
     )
 
 
-def _public_dataset(config: ConfigDict) -> Dataset | None:
-    if "borrow" not in config or not config.borrow.name:
-        return None
-    options = config.borrow.to_dict()
-    return open_dataset(options.pop("name"), **options)
-
-
-def _borrowed(public: Dataset, prep: Prep, classes: Sequence[str]) -> tuple[Trials, Labels]:
-    """A public dataset's trials of the classes that the user's data has too."""
-    trials, labels = load.load_trials(
-        public, public.subjects, dataclasses.replace(prep, reject_emg=None)
-    )
-    ours = {name.casefold(): label for label, name in enumerate(classes)}
-    labels = np.array([ours.get(name.casefold(), -1) for name in public.classes])[labels]
-    if len(set(labels) - {-1}) < 2:
-        raise InputError(
-            f"{public.name} has the classes {', '.join(public.classes)}, and the data has "
-            f"{', '.join(classes)}. Give at least two the same names (data.events), or change "
-            "borrow.task."
-        )
-    trials = dataclasses.replace(trials, subject=np.char.add(f"{public.name}:", trials.subject))
-    return trials.take(np.flatnonzero(labels >= 0)), labels[labels >= 0]
+def _note_order(trials: Trials) -> None:
+    """Files carry no reliable date, so time is the order of their names: say so where it is odd."""
+    for subject in dict.fromkeys(trials.subject):
+        for blocks in (trials.session, trials.run):
+            order = list(dict.fromkeys(blocks[trials.subject == subject]))
+            if len({re.sub(r"\d+", "", name) for name in order}) > 1:
+                _log.warning(
+                    "subject %s: taking the order in time to be %s. Number them to change it.",
+                    *(subject, ", ".join(order)),
+                )
 
 
 def prepare(config: ConfigDict, dataset: Dataset, hosts: Hosts) -> Study:
@@ -139,14 +128,14 @@ def prepare(config: ConfigDict, dataset: Dataset, hosts: Hosts) -> Study:
     targets = list(parse_subjects(given.targets, dataset.subjects))
     mine = hosts.share(targets)
     subjects = dataset.subjects if split.across_subjects or "borrow" in config else mine
-    public = _public_dataset(config)
-    layouts = load.survey(dataset, subjects) + (
-        load.survey(public, public.subjects) if public else []
-    )
-    prep = make_prep(
-        config, [load.Layout(*row) for part in hosts.exchange(layouts) for row in part]
-    )
+    public = borrowing.public_dataset(config)
+    layouts = load.survey(dataset, subjects)
+    layouts += load.survey(public, public.subjects) if public else []
+    layouts = [load.Layout(*row) for part in hosts.exchange(layouts) for row in part]
+    prep = make_prep(config, layouts)
     trials, labels = load.load_trials(dataset, subjects, prep)
+    if split.kind == "chronological" or given.fraction < 1 or "borrow" in config:
+        _note_order(trials)
     if split.across_subjects:
         folds = hosts.share(make_folds(split, trials, labels, targets, dataset.classes))
     else:
@@ -154,7 +143,7 @@ def prepare(config: ConfigDict, dataset: Dataset, hosts: Hosts) -> Study:
     own = len(trials)
     fingerprints = {subject: dataset.fingerprint(subject) for subject in subjects}
     if public:
-        more, their_labels = _borrowed(public, prep, dataset.classes)
+        more, their_labels = borrowing.borrowed(public, prep, trials, dataset.classes)
         trials, labels = load.join(trials, more), np.concatenate([labels, their_labels])
         fingerprints |= {f"{public.name}:{s}": public.fingerprint(s) for s in public.subjects}
     borrowed = np.arange(own, len(trials))

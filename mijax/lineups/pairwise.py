@@ -44,6 +44,11 @@ def _alternatives(config: ConfigDict, prep: Prep, pairwise: bool) -> Method:
 
 
 def methods(config: ConfigDict, prep: Prep) -> dict[str, Method]:
+    if not config.model.weighting and config.split.scheme != "paper":
+        _log.warning(
+            "The paper's rule takes its weights from the training trials here. model.weighting or "
+            "split.scheme=paper holds out a weighting set, as the paper does."
+        )
     return {
         f"{name}-{len(sites)}": Pick(_alternatives(config, prep, name == "pairwise"), sites)
         for sites in _montages(config, prep)

@@ -8,7 +8,6 @@ import re
 import socket
 import time
 from collections.abc import Sequence
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 from tfds_builders.text import listing
 
 _log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _AT_ONCE = 2048  # samples
 def settings() -> str:
     """The file that liblsl would read, with two defaults added."""
     named = os.environ.get("LSLAPICFG")
-    paths = [Path(name).expanduser() for name in ([named] if named else _CONFIGS)]
+    paths = [expanded(name) for name in ([named] if named else _CONFIGS)]
     found = next((path for path in paths if path.is_file() and os.access(path, os.R_OK)), None)
     if named and not found:  # liblsl would ignore it and search the whole network
         raise InputError(f"LSLAPICFG names {named}, which cannot be read. Correct it, or unset it.")

@@ -97,7 +97,9 @@ class Choose(Method):
 def _merit(
     method: Method, params: Params, x: Signals, labels: Int[np.ndarray, " trial"], validated: bool
 ) -> Float[np.ndarray, " 2"]:
-    if any(path[-1] == "failed" and leaf for path, leaf in trees.leaves(params)):
+    if any(
+        path[-1] == "failed" and leaf.dtype == bool and leaf for path, leaf in trees.leaves(params)
+    ):
         return np.array([-1.0, 0.0])
     if validated and "held_out_loss" in params:  # it has since been trained on these trials
         return np.array([0.0, -params["held_out_loss"]])

@@ -19,6 +19,7 @@ from mijax.training.plan import Member
 from mijax.training.step import Learner
 from tfds_builders import download
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 
 URL = "https://huggingface.co/timm/vgg{depth}_bn.tv_in1k/resolve/main/model.safetensors"
 _DENSE = ("dense_1", "dense_2", "classifier")
@@ -44,7 +45,7 @@ class Pretrained(Network):
         """The file's weights as the network's `params` and `batch_stats`, last layer included."""
         net: Any = self.module(1, 1.0)
         fetched = self.weights == "download"
-        path = _downloaded(net) if fetched else Path(self.weights).expanduser()
+        path = _downloaded(net) if fetched else expanded(self.weights)
         try:
             tensors = safetensors.numpy.load_file(path)
         except (OSError, TypeError, safetensors.SafetensorError) as error:

@@ -9,9 +9,9 @@ from tfds_builders.errors import InputError
 from tfds_builders.recording import Event, Recording
 
 
-def dataset(x, onsets=(2, 6, 10, 14, 19.5), duration=0.0, kinds=("eeg", "emg")):
+def dataset(x, onsets=(2, 6, 10, 14, 19.5), duration=0.0, kinds=("eeg", "emg"), breaks=()):
     events = tuple(Event(t, duration, ("imagine", "move")[i % 2]) for i, t in enumerate(onsets))
-    recording = Recording(x, 200.0, ("C3", "EMG"), kinds, events, "anna", "1", "1")
+    recording = Recording(x, 200.0, ("C3", "EMG"), kinds, events, "anna", "1", "1", breaks)
     return SimpleNamespace(
         classes=("imagine", "move"), trial_seconds=None, recordings=lambda _: [recording]
     )
@@ -31,6 +31,20 @@ def test_rejected_trials_are_counted_by_reason(x, caplog):
     np.testing.assert_allclose(trials.x[1, 0], x[0, 2800:3200], atol=1e-4)
     for reason in ("exceed 150 uV", "have EMG above 20 uV", "reach beyond the recording"):
         assert f"left out 1 of 5 trials that {reason}" in caplog.text
+
+
+def test_trials_that_collide_are_left_out(x, caplog):
+    data = dataset(x, onsets=(1, 4, 4, 7, 8, 11, 14))
+    trials, _ = load_trials(data, ["anna"], Prep(("C3",), 200, (0, 2)))
+    assert list(trials.onset) == [1, 8, 11, 14]
+    assert "2 of 7 trials that share a cue" in caplog.text
+    assert "1 of 7 trials that end before the window does" in caplog.text
+
+
+def test_epochs_that_start_after_their_cue_do_not_collide(x):
+    data = dataset(x, onsets=np.arange(5) * 4 - 0.5, breaks=(800, 1600, 2400, 3200))
+    trials, _ = load_trials(data, ["anna"], Prep(("C3",), 200, (0.5, 4.5)))
+    np.testing.assert_allclose(trials.x.ravel(), x[0], atol=1e-4)
 
 
 def test_emg_rejection_needs_an_emg_channel(x):

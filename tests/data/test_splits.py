@@ -45,6 +45,8 @@ def test_auto_holds_out_the_largest_blocks_that_leave_every_class():
     assert scheme_for(Split(), days, labels, rows) == "sessions"
     assert scheme_for(Split(), days, blocked, rows) == "runs"
     assert scheme_for(Split(), planted(40, runs=2)[0], blocked, rows) == "trials"
+    aborted = dataclasses.replace(trials, run=np.where(rows < 38, "1", "2"))
+    assert scheme_for(Split(), aborted, labels, rows) == "trials"
 
 
 def test_the_papers_shares_hold_for_each_state():

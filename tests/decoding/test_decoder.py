@@ -100,6 +100,22 @@ def test_raw_epochs_and_arrays_agree(saved):
         decoder.predict_proba(from_cue[:, :, :300])
 
 
+def test_predict_proba_warns_as_predict_does(saved, caplog):
+    x = eeg(5)[:, ::4] * [[0], [1], [1], [1]]
+    mijax.load_decoder(saved).predict_proba(x, rate=40)
+    assert "flat channel(s): C3" in caplog.text
+    assert "At 40 Hz the signal lacks" in caplog.text
+
+
+def test_shuffled_labels_leave_no_decoder_and_odd_orders_are_named(tmp_path, capsys):
+    write_runs(tmp_path / "eeg/anna/pre", (1,))
+    write_runs(tmp_path / "eeg/anna/post", (2,))
+    flags = ["--config.split.shuffle_labels=True", "--config.split.scheme=chronological"]
+    train(tmp_path / "eeg", tmp_path / "work", *flags, events="T1=failed,T2=option")
+    assert "order in time to be post, pre" in capsys.readouterr().err
+    assert not (tmp_path / "work/decoders").exists()
+
+
 def test_without_markers_a_window_slides(saved, tmp_path):
     rows = predicted(saved, writers.write_edf(tmp_path / "bare.edf", eeg(5), 160, CHANNELS))
     assert [float(row["onset"]) for row in rows] == list(np.arange(-0.5, 50.6, 0.5))
@@ -116,7 +132,9 @@ def test_predict_refuses(saved, tmp_path, capsys):
     fewer = writers.write_edf(tmp_path / "fewer.edf", eeg(5)[:2], 160, CHANNELS[:2], EVENTS)
     whole = writers.write_edf(tmp_path / "whole.edf", eeg(5), 160, CHANNELS, EVENTS)
     assert "no channel C4, Pz" in refusal(capsys, "predict", saved, fewer)
-    assert "overwrite the recording" in refusal(capsys, "predict", saved, whole, f"--out={whole}")
+    assert "would overwrite" in refusal(capsys, "predict", saved, whole, f"--out={whole}")
+    assert "would overwrite" in refusal(capsys, "predict", saved, whole, f"--out={fewer}")
+    assert "would overwrite" in refusal(capsys, "predict", saved, whole, "--out=.")
     assert "is not a decoder" in refusal(capsys, "predict", tmp_path, whole)
     copy = shutil.copytree(saved, tmp_path / "copy")
     (copy / "params.npz").write_bytes((saved / "params.npz").read_bytes()[:-9])

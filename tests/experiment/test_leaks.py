@@ -54,3 +54,17 @@ def test_shuffled_labels_fall_to_chance(tmp_path):
 
     margin = 3 * np.sqrt(0.2 * 0.8 / 500)
     assert abs(accuracy(True) - 0.2) < margin < accuracy(False) - 0.2
+
+
+def test_nobody_borrows_their_own_trials(tmp_path, capsys):
+    def scored(name, *flags):
+        data = ["data.task=qiu", "data.subjects=1-2", "prep.channels=C3,Cz,C4", "methods=transfer"]
+        flags = [*data, "split.scheme=subjects", "checks.controls=False", *flags]
+        call("--config=transfer", *(f"--config.{f}" for f in flags), f"--workdir={tmp_path / name}")
+        return table(tmp_path / name / "predictions.csv")
+
+    borrow = ["borrow.name=simulated", "borrow.task=qiu"]
+    alone = scored("alone")
+    assert scored("themselves", *borrow, "borrow.subjects=1-2") == alone
+    assert "subjects 1, 2: their recordings are in the data" in capsys.readouterr().err
+    assert scored("others", *borrow, "borrow.subjects=2-3") != alone

@@ -131,12 +131,26 @@ def test_checks_and_sweeps_are_further_members(tmp_path):
         ("--config.model.rule=best", "Unknown model.rule"),
         ("--config.model.windows=(1,2)", "does not fit"),
         ("--config.model.pool=500", "cannot be built"),
+        ("--config=pairwise.yaml", "no config"),
+        ("--config=~nobody-here/mine.py", "unknown user"),
+        ("--config.experiment=transfer", "Unknown config key"),
+        ("--config.prep.window=(-1e9,1)", "within 300"),
+        ("--config.checks.permutations=-1", "negative"),
         ("--verbose", "unrecognized"),
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_no_results(flag, cause, tmp_path, capsys):
     assert cause in refusal(capsys, *TINY, flag, f"--workdir={tmp_path}")
     assert {path.name for path in tmp_path.iterdir()} <= {"config.json", ".lock"}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"), [("config.split.schema = 'runs'", "split.schema"), ("(", "SyntaxError")]
+)
+def test_a_mistake_in_a_config_file_is_named(line, cause, tmp_path, capsys):
+    body = f"config = mijax.base_config('baselines')\n    {line}\n    return config"
+    (tmp_path / "mine.py").write_text(f"import mijax\ndef get_config():\n    {body}")
+    assert cause in refusal(capsys, f"--config={tmp_path / 'mine.py'}")
 
 
 def test_another_configs_work_directory_is_left_alone(done, capsys):

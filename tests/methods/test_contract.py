@@ -45,7 +45,7 @@ CASES = {
     "pick": Pick(CSP(), ("Cz", "C4", "C3")),
     "pieces": Pieces(BandPower(), 0.5),
     "pretrained": lambda folder: Pick(  # a spectrogram does not say which channel it shows
-        Pretrained("vgg", (("width", 2),), 30, weights=write_vgg(folder / "vgg")), ("C3",)
+        Pretrained("vgg", (("width", 4),), 40, weights=write_vgg(folder / "vgg", width=4)), ("C3",)
     ),
     "select": Select(Network("mzurikwao", (("maps", (4, 4)),), 30, learning_rate=5e-3), 2),
     "spectral-ann": BandPower("ann"),

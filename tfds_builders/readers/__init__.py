@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 from tfds_builders.errors import InputError
+from tfds_builders.paths import expanded
 from tfds_builders.readers import sidecars, units
 from tfds_builders.readers.contents import assemble
 from tfds_builders.readers.sidecars import stem, suffix
@@ -38,7 +39,7 @@ _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 def read(path: str | Path, *, rate: float | None = None, unit: str | None = None) -> Recording:
     """Read a file and the tables beside it. `rate` and `unit` serve files that lack their own."""
-    path = Path(path).expanduser()
+    path = expanded(path)
     scale = units.parse(unit) if unit else None
     if rate is not None and not 0 < rate < math.inf:
         raise InputError(
@@ -63,7 +64,7 @@ def read(path: str | Path, *, rate: float | None = None, unit: str | None = None
 
 def companions(path: str | Path) -> tuple[Path, ...]:
     """Every file that reading `path` depends on, itself first."""
-    path = Path(path).expanduser()
+    path = expanded(path)
     module = _module(path)
     try:
         parts = module.companions(path) if hasattr(module, "companions") else []
