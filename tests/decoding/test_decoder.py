@@ -103,7 +103,7 @@ def test_raw_epochs_and_arrays_agree(saved):
 def test_predict_proba_warns_as_predict_does(saved, caplog):
     x = eeg(5)[:, ::4] * [[0], [1], [1], [1]]
     mijax.load_decoder(saved).predict_proba(x, rate=40)
-    assert "flat channel(s): C3" in caplog.text
+    assert "flat channel(s): 'C3'" in caplog.text
     assert "At 40 Hz the signal lacks" in caplog.text
 
 
