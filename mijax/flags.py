@@ -157,7 +157,7 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The function to call, as "module:name", and its arguments. Flags alone mean `train`."""
     if argv and argv[0].startswith(("--config", "--workdir")):
         argv = ["train", *argv]
-    extra = {}
+    extra: dict[str, Any] = {}
     if argv and argv[0] == "train":
         argv, extra["overrides"] = _split_overrides(argv)
     arguments = vars(_parser().parse_args(argv or ["--help"])) | extra

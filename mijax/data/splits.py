@@ -171,8 +171,9 @@ def make_folds(
     for subject in targets:
         counts = np.bincount(labels[trials.subject == subject], minlength=len(classes))
         if counts.min() < 2:
+            rarest = classes[int(counts.argmin())]
             raise InputError(
-                f"Subject {subject} has too few usable trials of class '{classes[counts.argmin()]}'"
+                f"Subject {subject} has too few usable trials of class '{rarest}'"
                 f" ({counts.min()}). Record more, loosen the rejection or the window, or leave "
                 "the class or the subject out."
             )
@@ -183,8 +184,9 @@ def make_folds(
     for fold in folds:
         counts = np.bincount(labels[fold.train], minlength=len(classes))
         if counts.min() < 2:
+            rarest = classes[int(counts.argmin())]
             raise InputError(
-                f"Class '{classes[counts.argmin()]}' has too few trials to train on "
+                f"Class '{rarest}' has too few trials to train on "
                 f"({counts.min()}) in fold {fold.name} of subject {fold.subject} under "
                 f"split.scheme={split.scheme}. Record more, or use another scheme."
             )

@@ -111,7 +111,9 @@ class Multiview(Method):
             p = self._network(name).predict(params[name], _joined(name, outputs))
             outputs[name] = p[:, None]
         pooled = Pieces(self.frame).pooled
-        return {name: pooled(np.vstack(p, dtype=float), len(x)) for name, p in outputs.items()}
+        return {
+            name: pooled(np.vstack(list(p), dtype=float), len(x)) for name, p in outputs.items()
+        }
 
     def uses(self, params: Params) -> Int[np.ndarray, " channel"]:
         return np.flatnonzero(params["mf1"]["cells"] >= 0)

@@ -59,7 +59,7 @@ def _pack(members: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[s
 def _checksum(index: dict[str, Any], arrays: dict[str, Any]) -> int:
     checksum = zlib.crc32(json.dumps(index).encode())
     for dtype in sorted(arrays):
-        checksum = zlib.crc32(np.ascontiguousarray(arrays[dtype]), checksum)
+        checksum = zlib.crc32(np.ascontiguousarray(arrays[dtype]).data, checksum)
     return checksum
 
 

@@ -24,7 +24,10 @@ _Item = TypeVar("_Item")
 def use_cpu_cores(count: int | None = None) -> None:
     """Make each core a device, unless JAX has started or the user has set a count."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    preset = "device_count" in os.environ.get("XLA_FLAGS", "") or jax.config.jax_num_cpu_devices > 0
+    preset = (
+        "device_count" in os.environ.get("XLA_FLAGS", "")
+        or jax.config.values["jax_num_cpu_devices"] > 0
+    )
     if count or not preset:
         try:
             jax.config.update("jax_num_cpu_devices", count or cores or 1)
@@ -33,7 +36,7 @@ def use_cpu_cores(count: int | None = None) -> None:
 
 
 def cache_compilations() -> None:
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         jax.config.update("jax_compilation_cache_dir", str(home / "mijax" / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -83,10 +83,11 @@ class Learner:
     def unflatten(self, vector: Any) -> State:
         shapes, structure = jax.tree.flatten(self.shapes)
         ends = np.cumsum([shape.size for shape in shapes])
-        return structure.unflatten(
+        leaves = [
             vector[end - shape.size : end].reshape(shape.shape).astype(shape.dtype)
             for shape, end in zip(shapes, ends)
-        )
+        ]
+        return jax.tree.unflatten(structure, leaves)
 
     @functools.partial(jax.jit, static_argnums=0)
     def initial(self, seed: Int[Array, ""]) -> Float[Array, " value"]:
