@@ -1,4 +1,9 @@
-"""The recommended method: learn from other people, then calibrate. `tangent` is its baseline."""
+"""The recommended method: learn from other people, then calibrate. `tangent` is its baseline.
+
+    mijax train --config=transfer:physionet --config.data.subjects=1-23
+
+That takes a few minutes on 2 cores; docs/transfer.md has the scores to expect.
+"""
 
 from ml_collections import ConfigDict
 from ml_collections.config_dict import placeholder
