@@ -56,10 +56,11 @@ def _pack(members: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[s
     return index, {dtype: np.concatenate([*p, np.zeros(1, dtype)]) for dtype, p in pieces.items()}
 
 
-def _checksum(index: dict[str, Any], arrays: dict[str, Any]) -> int:
+def _checksum(index: dict[str, Any], arrays: Path) -> int:
+    """Of the index and TensorStore's files, so that Orbax is never handed a damaged one."""
     checksum = zlib.crc32(json.dumps(index).encode())
-    for dtype in sorted(arrays):
-        checksum = zlib.crc32(np.ascontiguousarray(arrays[dtype]).data, checksum)
+    for file in sorted([*arrays.glob("**/manifest.ocdbt"), *arrays.glob("**/d/[!.]*")]):
+        checksum = zlib.crc32(file.read_bytes(), checksum)
     return checksum
 
 
@@ -100,17 +101,18 @@ class Shelf:
 
     def save(self, members: Mapping[str, dict[str, Any]]) -> None:
         index, arrays = _pack(members)
-        stored = {"format": _FORMAT, "checksum": _checksum(index, arrays), "members": index}
         path = self.folder / f"{self._next:06d}-{jax.process_index()}"
         with uninterrupted():
             with files.replacing(path) as scratch:
                 scratch.mkdir()
-                (scratch / "index.json").write_text(json.dumps(stored))
                 try:
                     with _orbax() as orbax:
                         orbax.save(scratch / "arrays", arrays)
                 except ValueError as error:  # how TensorStore reports a full disk
                     raise OSError(str(error).split(" [")[0]) from error
+                checksum = _checksum(index, scratch / "arrays")
+                stored = {"format": _FORMAT, "checksum": checksum, "members": index}
+                (scratch / "index.json").write_text(json.dumps(stored))
             self._next += 1
             self._own.append(path)
             self._register(path, stored)
@@ -141,17 +143,17 @@ class Shelf:
     def _arrays(self, path: Path) -> dict[str, Any]:
         if path not in self._open:
             stored = self._indices[path]
+            if _checksum(stored["members"], path / "arrays") != stored["checksum"]:
+                raise ValueError("its checksum differs")
             dtypes = {leaf[1] for leaves in stored["members"].values() for leaf in leaves}
             as_numpy = {dtype: ocp.RestoreArgs(restore_type=np.ndarray) for dtype in dtypes}
             with _orbax() as orbax:
                 arrays = orbax.restore(path / "arrays", restore_args=as_numpy)
-            if _checksum(stored["members"], arrays) != stored["checksum"]:
-                raise ValueError("its checksum differs")
             self._open = {**dict(list(self._open.items())[-1:]), path: arrays}
         return self._open[path]
 
 
 def _warn_damaged(path: Path, error: Exception) -> None:
     name = "/".join(path.parts[-3:])
-    reason = type(error).__name__
+    reason = str(error).partition("\n")[0][:200]
     _log.warning("Checkpoint %s is damaged (%s); falling back to the one before it.", name, reason)
