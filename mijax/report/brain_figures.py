@@ -19,7 +19,9 @@ from mijax.report import drawing, words
 from mijax.report.drawing import GREY, INK, PALE, Chart, key
 from tfds_builders import channels
 
-_MOST_MAPS, _FEWEST_SITES = 15, 8  # with fewer sites, a surface between them would be invention
+_MOST_MAPS = 20  # CSP's two and those of FBCSP's nine bands
+_FEWEST_SITES = 8  # with fewer, a surface between them would be invention
+_MOST_NAMED = 4  # more names would overlap
 _HEAD, _CENTRE = 0.1, (0, -0.015, 0)  # metres: the drawn head's radius; the template's middle
 _WEIGHTS = "electrode weights"  # all positive and close together, so drawn from the lowest up
 
@@ -63,9 +65,10 @@ def _dots(
     used = np.flatnonzero(np.nan_to_num(values)).tolist()
     style: Json = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "edgecolors": GREY, "zorder": 3}
     axes.scatter(places[used, 0], places[used, 1], s=34, c=values[used], **style)
-    for i in used if len(used) <= _FEWEST_SITES else ():
+    for turn, i in enumerate(used if len(used) <= _MOST_NAMED else ()):
         x, y = places[i]
-        axes.text(x, y + 0.01, words.short(names[i], 6), fontsize=7, ha="center", color=INK)
+        y += -0.02 if turn % 2 else 0.01  # neighbours' names go above and below in turn
+        axes.text(x, y, words.short(names[i], 6), fontsize=7, ha="center", color=INK)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
