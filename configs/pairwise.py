@@ -1,4 +1,10 @@
-"""Igasaki et al.: one five-class CNN against ten two-class CNNs, on 19 sites and on 4."""
+"""Igasaki et al.: one five-class CNN against ten two-class CNNs, on 19 sites and on 4.
+
+    python -m mijax.main --config=configs/pairwise.py
+
+takes 2 minutes on 2 cores, and scores 42-45 % on five simulated states. docs/papers/igasaki.md has
+the scores on PhysioNet, and the command for the paper's full size.
+"""
 
 from ml_collections import ConfigDict
 

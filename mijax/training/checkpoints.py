@@ -9,7 +9,10 @@ import collections
 import contextlib
 import json
 import logging
+import os
+import re
 import shutil
+import sys
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -41,6 +44,15 @@ def _orbax() -> Iterator[ocp.Checkpointer]:
             yield ocp.Checkpointer(ocp.PyTreeCheckpointHandler(use_compression=False))
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _write_failure(error: ValueError) -> OSError:
+    """The system's error behind TensorStore's."""
+    # The writes still under way will report to an event loop that Orbax has closed by then.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda e: str(e.exc_value) == "Event loop is closed" or report(e)
+    code = re.search(r"os_error_code='(\d+)'", str(error))
+    return OSError(os.strerror(int(code[1])) if code else str(error).partition(" [")[0])
 
 
 def _pack(members: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -109,7 +121,7 @@ class Shelf:
                     with _orbax() as orbax:
                         orbax.save(scratch / "arrays", arrays)
                 except ValueError as error:  # how TensorStore reports a full disk
-                    raise OSError(str(error).split(" [")[0]) from error
+                    raise _write_failure(error) from error
                 checksum = _checksum(index, scratch / "arrays")
                 stored = {"format": _FORMAT, "checksum": checksum, "members": index}
                 (scratch / "index.json").write_text(json.dumps(stored))

@@ -1,7 +1,6 @@
 """Real processes that are killed, stopped, starved of disk, or spread over devices and hosts."""
 
 import os
-import resource
 import shutil
 import signal
 import socket
@@ -33,11 +32,11 @@ LANDMARKS = [
 ]
 
 
-def start(folder, *flags, **options):
+def start(folder, *flags, under=()):
     env = {**os.environ, "TFDS_DATA_DIR": str(folder / "shards")}
-    command = [*MIJAX, *COMMAND, f"--workdir={folder / 'work'}", *flags]
+    command = [*under, *MIJAX, *COMMAND, f"--workdir={folder / 'work'}", *flags]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen(command, env=env, **pipes, **options)
+    return subprocess.Popen(command, env=env, **pipes)
 
 
 def finish(process, status=0):
@@ -94,17 +93,16 @@ def test_sigterm_saves_and_another_topology_resumes_past_a_damaged_checkpoint(ex
 
 
 def test_a_full_disk_is_named_and_loses_no_checkpoint(expected, tmp_path):
-    def no_room():  # a limit on file size fails writes as a full disk does, and needs no mount
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-
+    # A limit on file size fails writes as a full disk does, and needs no mount.
+    no_room = ["bash", "-c", 'ulimit -f 50; exec "$@"', "-"]
     process = start(tmp_path)
     wait_for(process, tmp_path, TRAINING)
     process.terminate()
     finish(process, 143)
     saved = set(tmp_path.glob("work/checkpoints/*/training/0*"))
-    output = finish(start(tmp_path, preexec_fn=no_room), 2)
+    output = finish(start(tmp_path, under=no_room), 2)
     assert "Could not write" in output
+    assert "File too large" in output, output
     assert "Traceback" not in output, output
     assert set(tmp_path.glob("work/checkpoints/*/training/*")) == saved
     assert "damaged" not in finish(start(tmp_path))
