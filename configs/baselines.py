@@ -2,7 +2,7 @@
 
     mijax train --config=baselines
 
-About 2 minutes of CPU time. `tangent` and `csp` score 45-50 % on five simulated states; the
+Under 4 minutes of CPU time. `tangent` and `csp` score 45-50 % on five simulated states; the
 networks stay at chance (21 %) on so few trials. See docs/baselines.md.
 """
 
@@ -17,6 +17,7 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
     config.prep.causal = True  # so that the decoders can run live
     config.prep.rate = 160.0  # a faster recording would only slow the networks down
     config.prep.window = (0.5, 3.0 if dataset == "ofner2017" else 3.5)
+    config.train.epochs = 100
 
     config.model.pairwise = False  # a model for each pair of classes, combined by `rule`
     config.model.rule = "nearest"

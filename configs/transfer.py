@@ -2,7 +2,7 @@
 
     mijax train --config=transfer:physionet --config.data.subjects=1-23
 
-That takes a few minutes on 2 cores; docs/transfer.md has the scores to expect.
+That takes under 3 minutes of CPU time; docs/transfer.md has the scores to expect.
 """
 
 from ml_collections import ConfigDict
