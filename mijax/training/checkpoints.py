@@ -7,6 +7,7 @@ thousands); `index.json` says where each leaf lies in them.
 
 import collections
 import contextlib
+import functools
 import json
 import logging
 import os
@@ -31,6 +32,13 @@ _FORMAT = 1
 _log = logging.getLogger(__name__)
 
 
+@functools.cache
+def _ignore_late_writes() -> None:
+    """After one write fails, TensorStore's others report to an event loop that Orbax has closed."""
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda e: str(e.exc_value) == "Event loop is closed" or report(e)
+
+
 @contextlib.contextmanager
 def _orbax() -> Iterator[ocp.Checkpointer]:
     """Orbax as a lone process.
@@ -38,6 +46,7 @@ def _orbax() -> Iterator[ocp.Checkpointer]:
     Each host saves its own members in its own time. Told of the others, Orbax would wait for them,
     and on every host but the first it would skip NumPy arrays without a word.
     """
+    _ignore_late_writes()
     logging.disable(logging.ERROR)  # Orbax logs a traceback of each error that it then raises
     try:
         with mock.patch.multiple(jax, process_index=lambda *_: 0, process_count=lambda *_: 1):
@@ -48,9 +57,6 @@ def _orbax() -> Iterator[ocp.Checkpointer]:
 
 def _write_failure(error: ValueError) -> OSError:
     """The system's error behind TensorStore's."""
-    # The writes still under way will report to an event loop that Orbax has closed by then.
-    report = sys.unraisablehook
-    sys.unraisablehook = lambda e: str(e.exc_value) == "Event loop is closed" or report(e)
     code = re.search(r"os_error_code='(\d+)'", str(error))
     return OSError(os.strerror(int(code[1])) if code else str(error).partition(" [")[0])
 
