@@ -64,9 +64,8 @@ def _job(
         return Examples(rows, labels[rows])
 
     train, valid, test = map(examples, (fold.train, fold.valid, fold.test))
-    if (
-        not method.validates
-    ):  # Igasaki tests the single CNN on the share that pairs spend on weights
+    # Igasaki tests the single CNN on the share that the pairs spend on weights.
+    if not method.validates:
         valid, test = NO_EXAMPLES, examples(np.union1d(fold.valid, fold.test))
     others = NO_EXAMPLES
     if any(part.borrows for part in parts(method)):
