@@ -63,6 +63,12 @@ def load_experiment(
     config.lock()
     for key, value in (overrides or {}).items():
         _override(config, key, value)
+    if config.paper:
+        if "get_paper" not in defined:
+            raise InputError(f"The config '{config.experiment}' has no paper. Leave paper unset.")
+        config.update_from_flattened_dict(defined["get_paper"](config))
+        for key, value in (overrides or {}).items():  # the user's keys come last
+            _override(config, key, value)
     return Experiment(config, defined["get_methods"], source, release)
 
 

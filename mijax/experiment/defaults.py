@@ -18,6 +18,7 @@ def base_config(experiment: str, dataset: str = "simulated") -> ConfigDict:
     config.methods = placeholder(str)
     config.seed = 0
     config.adapt = False
+    config.paper = False
     config.data = {
         "name": dataset,
         "path": placeholder(str),
