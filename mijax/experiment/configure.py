@@ -52,6 +52,7 @@ def load_experiment(
     path = _find(name)
     defined = config_file.run(path)
     config, source = _settings(path, defined, dataset), None
+    get_defaults = defined.get("get_defaults")  # those that follow from the user's keys
     twin = _INSTALLED / f"{config.experiment}.py"
     installed = twin.is_file() and twin.read_bytes() == path.read_bytes()
     if "get_methods" not in defined:
@@ -63,10 +64,10 @@ def load_experiment(
     config.lock()
     for key, value in (overrides or {}).items():
         _override(config, key, value)
-    if config.paper:
-        if "get_paper" not in defined:
-            raise InputError(f"The config '{config.experiment}' has no paper. Leave paper unset.")
-        config.update_from_flattened_dict(defined["get_paper"](config))
+    if config.paper and "get_paper" not in defined:
+        raise InputError(f"The config '{config.experiment}' has no paper. Leave paper unset.")
+    for get_keys in filter(None, (get_defaults, config.paper and defined["get_paper"])):
+        config.update_from_flattened_dict(get_keys(config))
         for key, value in (overrides or {}).items():  # the user's keys come last
             _override(config, key, value)
     return Experiment(config, defined["get_methods"], source, release)
