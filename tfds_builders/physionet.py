@@ -19,19 +19,28 @@ VERSION = "1.0.0"
 URL = "https://physionet.org/files/eegmmidb/1.0.0/"
 RATE = 160.0
 _SECONDS = 4.1  # as a rule; each marker says how long its own state lasts
+_BALANCING = slice(1, 14, 4)  # the 2nd, 6th, 10th and 14th rest keep the classes balanced
 
-_MOVED_FIST, _IMAGINED_FIST, _IMAGINED_BOTH = (3, 7, 11), (4, 8, 12), (6, 10, 14)
+_MOVED_FIST, _IMAGINED_FIST = (3, 7, 11), (4, 8, 12)
+_MOVED_BOTH, _IMAGINED_BOTH = (5, 9, 13), (6, 10, 14)
 _LEFT_RIGHT = {run: {"T1": "left", "T2": "right"} for run in _IMAGINED_FIST}
+_FIVE_STATES = {
+    **{run: {"T0": "rest", "T1": "move_left", "T2": "move_right"} for run in _MOVED_FIST},
+    **{run: {"T0": "rest", "T1": "imagine_left", "T2": "imagine_right"} for run in _IMAGINED_FIST},
+}
 
 # task -> run -> marker -> class. Classes are ordered as they first appear here.
 TASKS = {
-    "five_states": {
-        **{run: {"T0": "rest", "T1": "move_left", "T2": "move_right"} for run in _MOVED_FIST},
-        **{r: {"T0": "rest", "T1": "imagine_left", "T2": "imagine_right"} for r in _IMAGINED_FIST},
-    },
+    "five_states": _FIVE_STATES,
     "left_right": _LEFT_RIGHT,
     "left_right_feet": _LEFT_RIGHT | {run: {"T2": "feet"} for run in _IMAGINED_BOTH},
     "four_classes": _LEFT_RIGHT | {run: {"T1": "fists", "T2": "feet"} for run in _IMAGINED_BOTH},
+    "left_right_executed": {run: {"T1": "left", "T2": "right"} for run in _MOVED_FIST},
+    "nine_labels": {
+        **_FIVE_STATES,
+        **{run: {"T0": "rest", "T1": "move_fists", "T2": "move_feet"} for run in _MOVED_BOTH},
+        **{r: {"T0": "rest", "T1": "imagine_fists", "T2": "imagine_feet"} for r in _IMAGINED_BOTH},
+    },
 }
 
 
@@ -41,6 +50,7 @@ def dataset(
     runs = TASKS[choose("physionet task", task, tuple(TASKS))]
     names = {subject: [_name(subject, run) for run in sorted(runs)] for subject in numbered(109)}
     chosen, find = published.locate("physionet", path, subjects, names, _fetch)
+    kept = slice(None) if task == "nine_labels" else _BALANCING
     return Dataset(
         name="physionet",
         version=VERSION,
@@ -52,7 +62,7 @@ def dataset(
             shards.of_file(VERSION, find(_name(subject, run)), _read, 1, run)
             for run in sorted(runs)
         ],
-        mark_trials=lambda recording: _mark(recording, runs[int(recording.run)]),
+        mark_trials=lambda recording: _mark(recording, runs[int(recording.run)], kept),
         markers=_markers(runs),
     )
 
@@ -117,9 +127,9 @@ def _at_common_rate(recording: Recording) -> Recording:
     )
 
 
-def _mark(recording: Recording, classes: dict[str, str]) -> Recording:
-    """Rest precedes every trial; its 2nd, 6th, 10th and 14th periods keep the classes balanced."""
-    rests = [event for event in recording.events if event.name == "T0"][1:14:4]
+def _mark(recording: Recording, classes: dict[str, str], kept: slice) -> Recording:
+    """Rest precedes every trial; only the `kept` periods of it are trials."""
+    rests = [event for event in recording.events if event.name == "T0"][kept]
     trials = tuple(
         Event(event.onset, event.duration or _SECONDS, classes[event.name])
         for event in recording.events

@@ -55,6 +55,16 @@ def test_the_tasks(tmp_path):
         )
 
 
+def test_the_nine_labels_keep_every_rest(tmp_path):
+    nine = open_dataset("physionet", path=write_runs(tmp_path, range(3, 15)), task="nine_labels")
+    found = counts(nine)
+    assert len(nine.classes) == 9 and len(found) == 12
+    assert found["9"] == {"rest": 15, "move_fists": 8, "move_feet": 7}
+    assert found["10"] == {"rest": 15, "imagine_fists": 8, "imagine_feet": 7}
+    moved = counts(open_dataset("physionet", path=tmp_path, task="left_right_executed"))
+    assert moved == {run: {"left": 8, "right": 7} for run in ("3", "7", "11")}
+
+
 @pytest.mark.parametrize("layout", ["", "S002", "MNE-eegbci-data/files/eegmmidb/1.0.0/S002"])
 def test_layouts_and_the_subjects_that_are_there(tmp_path, layout):
     write_runs(tmp_path / layout, (4, 8, 12), subject=2)
