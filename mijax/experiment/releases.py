@@ -17,6 +17,9 @@ _RELEASE_1: dict[str, dict[str, Any]] = {
         "model.published": True,
         "model.max_norm": 0.0,
     },
+    # Their `get_defaults` then gives the rest.
+    "multiview": {"model.published": True, "model.bands": 0, "model.align": False},
+    "spectrogram": {"model.published": True},
     "transfer": {"methods": None, "model.networks": 0.0},
     "pairwise": {"prep.scale": "channel", "model.transfer": False},
 }

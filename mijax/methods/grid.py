@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from mijax.data import prep
 from mijax.errors import InputError
+from mijax.models.spectrogram import band_image
 
 SIDE = 9
 _ROWS = ("Fp", "AF", "F", "FC/FT", "C/T", "CP/TP", "P", "PO", "O")  # front to back
@@ -36,14 +37,36 @@ def cells(channels: Sequence[str]) -> Int[np.ndarray, " channel"]:
 
 def on_grid(
     x: Float[Any, "trial channel time"], placed: Int[np.ndarray, " channel"]
-) -> Float[Any, "trial row column time"]:
+) -> Float[Any, "trial 1 row column time"]:
     """Each trial as z-scores of its occupied cells. The empty ones are 0, which is their mean."""
+    return _laid_out(prep.scale(x[:, placed >= 0], "trial")[:, None], placed)
+
+
+def power_on_grid(
+    x: Float[Any, "trial channel time"],
+    placed: Int[np.ndarray, " channel"],
+    rate: float,
+    band: tuple[float, float],
+    bands: int,
+) -> Float[Any, "trial band row column time"]:
+    """Log power at nine moments, in parts of the band. The empty cells have the scalp's mean."""
+    power = band_image(x[:, placed >= 0], rate, band, bands, SIDE).swapaxes(1, 2)
+    return _laid_out(power - power.mean((2, 3), keepdims=True), placed)
+
+
+def _laid_out(
+    x: Float[Any, "trial band occupied time"], placed: Int[np.ndarray, " channel"]
+) -> Float[Any, "trial band row column time"]:
     cells = np.eye(SIDE * SIDE, dtype=np.float32)[:, placed[placed >= 0]]
-    return (cells @ prep.scale(x[:, placed >= 0], "trial")).reshape(len(x), SIDE, SIDE, -1)
+    return (cells @ x).reshape(*x.shape[:2], SIDE, SIDE, -1)
 
 
 def frames(
-    grid: Float[np.ndarray, "trial row column time"], view: int
-) -> Float[np.ndarray, "trial frame height width"]:
-    """View 1 has the scalp at each moment; 2 has each row, and 3 each column, against time."""
-    return grid.__array_namespace__().moveaxis(grid, {1: 3, 2: 1, 3: 2}[view], 1)
+    film: Float[Any, "trial band row column time"], view: int
+) -> Float[Any, "trial frame height width"]:
+    """View 1 has the scalp at each moment; 2 has each row, and 3 each column, against time.
+
+    A frame has its bands one below the other.
+    """
+    x = film.__array_namespace__().moveaxis(film, {1: 4, 2: 2, 3: 3}[view], 1)
+    return x.reshape(*x.shape[:2], -1, x.shape[4])

@@ -24,6 +24,7 @@ NETWORKS = {
     "deep": "deep.Deep",
     "fbcnet": "fbcnet.FBCNet",
     "vgg": "vgg.VGG",
+    "band_vgg": "vgg.BandVGG",
     "frame_cnn": "multiview.FrameCNN",
     "fusion": "multiview.Fusion",
     "mzurikwao": "mzurikwao.Mzurikwao",

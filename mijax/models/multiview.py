@@ -13,17 +13,18 @@ class FrameCNN(nn.Module):
     classes: int
     rate: float
     maps: tuple[int, ...] = (8, 12)
+    bands: int = 1  # the image's colours, which come one below the other
 
     @nn.compact
     def __call__(
         self, x: Float[Array, "batch row column"], train: bool
     ) -> Float[Array, "batch classes"]:
-        if min(x.shape[1:]) < (needed := 2 ** len(self.maps)):
+        x = x.reshape(len(x), self.bands, -1, x.shape[2]).transpose(1, 2, 3, 0)
+        if min(x.shape[1:3]) < (needed := 2 ** len(self.maps)):
             raise ValueError(
                 f"The frame CNN needs at least {needed} rows and {needed} samples, but has "
                 f"{x.shape[1]} and {x.shape[2]}. Use a longer window."
             )
-        x = x.transpose(1, 2, 0)[None]
         for layer, maps in enumerate(self.maps, 1):
             kernel = self.param(f"kernel_{layer}", glorot, (3, 3, len(x), maps))
             bias = self.param(f"bias_{layer}", nn.initializers.zeros, (maps,))

@@ -5,14 +5,15 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from mijax.models.images import convolve_image, max_pool
-from mijax.models.layers import BatchNorm, require_length
-from mijax.models.spectrogram import SIDE, spectrogram
+from mijax.models.layers import BatchNorm, dropout, glorot, require_length
+from mijax.models.spectrogram import SIDE, band_image, spectrogram
 
 BLOCKS = {16: (2, 2, 3, 3, 3), 19: (2, 2, 4, 4, 4)}  # the convolutions before each pool
 WIDTH = 64  # of the published networks
 _WIDENING = (1, 2, 4, 8, 8)
 _SIDES = (32, 56, 112, SIDE)  # the divisors of 224 that can be halved five times
 _LARGEST_KEPT = 56  # a larger image is drawn afresh at each step, since it would fill the memory
+_BAND_IMAGE = (8, 4)  # rows and columns
 # PyTorch's default. From He's larger weights, the paper's SGD raises the loss.
 _small = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform")
 
@@ -76,3 +77,45 @@ class VGG(nn.Module):
                 f"VGG takes a depth of 16 or 19, a width from 1 up and a side in {_SIDES}, "
                 f"not {self.depth}, {self.width} and {self.side}."
             )
+
+
+class BandVGG(nn.Module):
+    """One VGG block, shared by the channels, on a small image of `band`. For a few dozen trials.
+
+    The last layer has weights for every channel, and sees the block's mean over time. Without
+    `convolve` it sees the image's own mean, which shows what the block adds.
+    """
+
+    classes: int
+    rate: float
+    band: tuple[float, float] = (8.0, 30.0)
+    width: int = 4
+    convolve: bool = True
+    dropout: float = 0.5
+
+    @nn.compact
+    def __call__(
+        self, x: Float[Array, "batch channel time"], train: bool
+    ) -> Float[Array, "batch classes"]:
+        batch, channels, time = x.shape
+        require_length("The spectrogram", time, 8, self.rate)
+        x = band_image(x, self.rate, self.band, *_BAND_IMAGE)
+        x = BatchNorm(1, name="rows")(x.reshape(-1, 1, *_BAND_IMAGE).transpose(1, 2, 3, 0), train)
+        if self.convolve:
+            for layer in (1, 2):
+                kernel = self.param(f"kernel_{layer}", _passing, (3, 3, len(x), self.width))
+                x = nn.relu(BatchNorm(0, name=f"norm_{layer}")(convolve_image(x, kernel), train))
+            x = max_pool(x)
+        x = x.mean(2).reshape(-1, batch, channels).swapaxes(0, 1).reshape(batch, -1)
+        last = nn.Dense(self.classes, kernel_init=nn.initializers.zeros, name="classifier")
+        return last(dropout(x, self.dropout, train))
+
+
+def _passing(key: Array, shape: tuple[int, ...]) -> Float[Array, "3 3 source map"]:
+    """A kernel that nearly passes its input on. Random ones would bury a weak rhythm.
+
+    A single image goes on with both signs, so that the ReLU loses nothing.
+    """
+    sources, maps = shape[2:]
+    centre = np.eye(maps) if sources == maps else (-1.0) ** np.arange(maps)
+    return (0.1 * glorot(key, shape)).at[1, 1].add(centre)

@@ -1,10 +1,13 @@
 import dataclasses
 
+import jax
+import numpy as np
 import pytest
 
 from mijax.training.loop import Trainer
 from tests import writers
 from tests.configs.offered import offered
+from tests.methods.two_sides import two_sides
 from tests.support import call, member, planted, refusal, table
 
 EVENTS = [(2 + 4 * i, ("T1", "T2")[i % 2]) for i in range(8)]
@@ -30,8 +33,21 @@ def test_channels_without_a_cell_are_noted(caplog, monkeypatch):
         offered("multiview", names)["multiview"].fit(
             dataclasses.replace(trials, channels=names), [member(range(40), labels)], Trainer()
         )
-    (note,) = caplog.messages
-    assert "no cell for Iz, A1" in note
+    assert "no cell for Iz, A1" in caplog.messages[-1]
+
+
+@pytest.mark.slow
+def test_the_default_tells_left_from_right_under_a_loud_common_source():
+    trials, labels = two_sides()
+    method = offered("multiview", trials.channels, rate=trials.rate)["multiview"]
+    taught = dataclasses.replace(member(range(30), labels, "0"), classes=("left", "right"))
+    (params,) = method.fit(trials, [taught], Trainer())
+    x, turned = trials.x[30:], trials.x[30:, [1, 0, 2, 3, 4]]
+    assert np.mean(method.predict(params, x).argmax(axis=1) == labels[30:]) > 0.9
+    module, variables = method.inner.network(params["inner"], None)
+    logits = jax.jit(lambda x: module.apply(variables, x, False))(turned)
+    p = method.inner.predict(params["inner"], x)
+    np.testing.assert_allclose(jax.nn.softmax(logits)[:, ::-1], p, atol=1e-4)
 
 
 def test_one_person_is_told_what_to_set(tmp_path, capsys):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from fractions import Fraction
 
@@ -7,20 +8,47 @@ import pytest
 import mijax
 from mijax.data import filters
 from mijax.errors import InputError
+from mijax.evaluation.spectrograms import by_class
 from mijax.experiment.configure import load_config
-from mijax.methods.views import Pieces
+from mijax.training.loop import Trainer
 from tests import writers
 from tests.configs.offered import offered
+from tests.methods.planted import member, people
+from tests.methods.two_sides import two_sides
 from tests.methods.vgg_file import write_vgg
 from tests.support import call, probabilities, table
 
 
 def test_only_a_network_that_runs_without_weights_says_so(tmp_path, caplog):
     keys = {"model.vgg16_weights": write_vgg(tmp_path / "vgg"), "model.width": 2}
-    assert type(offered("spectrogram", ("C3",), keys | {"methods": "vgg16"})["vgg16"]) is Pieces
-    assert not caplog.messages
     offered("spectrogram", ("C3",), keys)
-    assert [message[:32] for message in caplog.messages] == ["vgg19 starts from random weights"]
+    said = {message[:5]: "random first weights" in message for message in caplog.messages}
+    assert said == {"vgg16": False, "vgg19": True}
+
+
+def test_the_default_tells_left_from_right_under_a_loud_common_source():
+    trials, labels = two_sides()
+    method = offered("spectrogram", trials.channels, rate=trials.rate)["vgg"]
+    taught = dataclasses.replace(member(labels, range(30)), classes=("left", "right"))
+    (params,) = method.fit(trials, [taught], Trainer())
+    p = method.predict(params, trials.x[30:])
+    assert np.mean(p.argmax(axis=1) == labels[30:]) > 0.9
+
+
+def test_table_2s_comparators_fit_the_papers_trials():
+    keys = {"paper": True, "methods": "csp,eegnet,shallow,deep,shallow-transfer"}
+    methods = offered("spectrogram", ("C3", "Cz", "C4"), keys, 512.0)  # refuses what cannot run
+    assert len(methods) == 5 and methods["eegnet"].inner.optimiser == "adam"
+
+
+def test_the_spectrograms_show_each_classs_own_rhythm():
+    trials, labels = people(2, 20, 2, effect=0.8)
+    trials = dataclasses.replace(trials, channels=("C4", "FC1"), band=(8, 30))
+    found = by_class(trials, labels, ["1"])["spectrograms"]["1"]
+    kept, weakened = np.mean(found["mean"], axis=2)
+    hertz = np.linspace(*found["hertz"], len(kept))
+    assert 8 <= hertz[0] < 8.5 and 29.5 < hertz[-1] <= 30
+    assert 9.5 < hertz[(kept - weakened).argmax()] < 12.5 and (kept - weakened).max() > 8
 
 
 def test_a_wrong_file_is_refused_before_anything_trains(tmp_path):
@@ -32,7 +60,7 @@ def test_a_wrong_file_is_refused_before_anything_trains(tmp_path):
 @pytest.mark.parametrize("rate", [160, 512])
 def test_the_filters_are_sound_down_to_a_hundredth_of_a_hertz(rate, causal):
     """An offset of 5 mV and the mains go; 10 Hz stays, within the ripple; nothing runs away."""
-    prep = load_config("spectrogram").prep
+    prep = load_config("spectrogram", {"paper": True}).prep
     sections, same = filters.design(rate, prep.band, prep.notch, prep.family), Fraction(1)
     turn = 2 * np.pi * np.arange(120 * rate)[None] / rate
     x = 5000 + 20 * np.cos(10 * turn) + 20 * np.cos(50 * turn)

@@ -38,6 +38,7 @@ CASES = {
     "ensemble": mijax.Ensemble([("csp", 1.0, CSP()), ("transfer", 0.5, Transfer())]),
     "fine-tune": mijax.FineTune(SHALLOW, finetune={"epochs": 5}),
     "resample": mijax.Resample(Tangent()),
+    "band-vgg": Network("band_vgg", epochs=15, learning_rate=1e-2),
     "choose": Choose((Pick(BandPower(), ("O1",)), CSP())),
     "choose-a-fold": Choose((CSP("svm"),), folds=3),
     "crop": Crop(Tangent(), 1.0, "trial"),
@@ -51,8 +52,8 @@ CASES = {
     "pairwise": Pairwise(CSP()),
     "pick": Pick(CSP(), ("Cz", "C4", "C3")),
     "pieces": Pieces(BandPower(), 0.5),
-    "pretrained": lambda folder: Pick(  # a spectrogram does not say which channel it shows
-        Pretrained("vgg", (("width", 4),), 40, weights=write_vgg(folder / "vgg", width=4)), ("C3",)
+    "pretrained": lambda folder: Pieces(
+        Pretrained("vgg", (("width", 4),), 7, weights=write_vgg(folder / "vgg", width=4))
     ),
     "select": Select(Network("mzurikwao", (("maps", (4, 4)),), 30, learning_rate=5e-3), 2),
     "spectral-ann": BandPower("ann"),
@@ -61,16 +62,25 @@ CASES = {
     "transfer": Transfer(),
 }
 SLOW = ("multiview", "pretrained")  # to compile
+# These are not told which channel they see, so where a rhythm lies cannot reach them.
+PLACELESS = ("pretrained",)
 
 
 def _method(case, folder):
     return CASES[case](folder) if callable(CASES[case]) else CASES[case]
 
 
-def _world():
-    """One person's training and test trials, then two other people's."""
+def _world(placeless):
+    """One person's training and test trials, then two other people's.
+
+    If `placeless`, the first class also has a 25 Hz rhythm, under any half of the channels.
+    """
     own = TRAINING + TESTING
     trials, labels = people(3, own, len(SITES), effect=0.8, seed=1)
+    if placeless:
+        half = np.random.default_rng(0).permuted(np.resize([0, 1], trials.x.shape[:2]), axis=1)
+        size = (half * (labels == 0)[:, None] * trials.x.std(axis=2))[..., None]
+        trials.x[:] += size * np.sin(2 * np.pi * 25 * np.arange(120) / trials.rate)
     rows = np.r_[: own + OTHERS, 2 * own : 2 * own + OTHERS]
     return dataclasses.replace(trials.take(rows), channels=SITES), labels[rows]
 
@@ -93,7 +103,7 @@ class Fit:
 def fits(request, tmp_path_factory):
     """A fit, and one to the labels reversed, from one call that sees NaN for the test trials."""
     method = _method(request.param, tmp_path_factory.mktemp("method"))
-    signal, labels = _world()
+    signal, labels = _world(request.param in PLACELESS)
     trials = join(signal, dataclasses.replace(signal, subject=np.char.add("r", signal.subject)))
     labels, hidden = np.r_[labels, 1 - labels], dataclasses.replace(trials, x=trials.x.copy())
     borrows = any(part.borrows for part in base.parts(method))
@@ -111,7 +121,7 @@ def fits(request, tmp_path_factory):
 
 def test_every_method_has_a_case(tmp_path):
     methods = [_method(case, tmp_path) for case in CASES]
-    methods += [method.inner for method in methods if isinstance(method, Pick)]
+    methods += [method.inner for method in methods if isinstance(method, Pieces)]
     assert {type(method).__name__ for method in methods} == {
         name
         for name in mijax.__all__

@@ -41,14 +41,22 @@ def test_the_z_scores_ignore_empty_cells_and_channels_without_one():
     occupied = x[1, [0, 2, 3]]
     expected = np.zeros((9, 9, 20))
     expected[[4, 4, 0], [2, 6, 3]] = (occupied - occupied.mean()) / occupied.std()
-    np.testing.assert_allclose(found[1], expected, atol=1e-5)
+    np.testing.assert_allclose(found[1, 0], expected, atol=1e-5)
 
 
 def test_the_views_cut_along_time_rows_and_columns():
-    block = np.random.default_rng(0).normal(size=(2, 9, 9, 20))
-    np.testing.assert_array_equal(grid.frames(block, 1)[1, 13], block[1, :, :, 13])
-    np.testing.assert_array_equal(grid.frames(block, 2)[1, 4], block[1, 4])
-    np.testing.assert_array_equal(grid.frames(block, 3)[1, 2], block[1, :, 2])
+    block = np.random.default_rng(0).normal(size=(2, 3, 9, 9, 20))
+    np.testing.assert_array_equal(grid.frames(block, 1)[1, 13], np.vstack(block[1, :, :, :, 13]))
+    np.testing.assert_array_equal(grid.frames(block, 2)[1, 4], np.vstack(block[1, :, 4]))
+    np.testing.assert_array_equal(grid.frames(block, 3)[1, 2], np.vstack(block[1, :, :, 2]))
+
+
+def test_the_film_of_power_shows_a_burst_in_its_band_place_and_time():
+    x = np.random.default_rng(0).normal(size=(1, 4, 240))
+    x[0, 2, 160:] += 3 * np.sin(2 * np.pi * 18 * np.arange(80) / 80)
+    film = grid.power_on_grid(x, grid.cells(SITES), 80.0, (8.0, 30.0), 4)[0]
+    assert np.unravel_index(film.argmax(), film.shape) == (2, 4, 6, 8)  # 15.5-21.6 Hz, C4, last
+    assert np.count_nonzero(film.any(axis=(0, 3))) == 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,11 +77,12 @@ class Spy(Method):
         return special.softmax(x.reshape(len(x), -1) @ weights / x[0].size ** 0.5, axis=1)
 
 
-def spied(held_out=0.0):
+def spied(held_out=0.0, sites=SITES):
     trials, labels = planted(30, classes=3, channels=4, samples=12)
-    trials, spy = dataclasses.replace(trials, channels=SITES), Spy({})
-    method = Multiview(spy, spy, spy, held_out)
+    trials, spy = dataclasses.replace(trials, channels=sites), Spy({})
+    method = Multiview(spy, spy, spy, held_out, mirror=True)  # of a symmetric cap alone
     members = [member(range(18), labels, "1"), member(range(29, 8, -1), labels, "2")]
+    members = [dataclasses.replace(m, classes=("left", "feet", "right")) for m in members]
     return method, method.fit(trials, members, None)[1], trials, labels, spy.taught
 
 
@@ -106,3 +115,17 @@ def test_held_out_trials_teach_only_the_upper_modules():
     seen = {module: set(taught["1", module][0].identity) for _, module in taught}
     assert seen["mf1"] == seen["mf3"] and seen["mp1"] == seen["mst"] and len(seen["mst"]) == 6
     assert seen["mf1"] == set(range(18)) - seen["mst"]
+
+
+def test_a_mirror_image_has_the_other_sides_class_and_stays_with_its_trial():
+    method, params, trials, labels, taught = spied(0.33, ("C3", "Cz", "C4", "Fz"))
+    frames, told, _ = taught["1", "mf1"]
+    assert len(frames) == 2 * 12 * 12
+    assert not set(frames.identity) & set(taught["1", "mst"][0].identity)
+    own, mirrored = np.split(frames.x, 2)
+    np.testing.assert_allclose(mirrored, own[:, :, ::-1], atol=1e-5)
+    np.testing.assert_array_equal(np.split(told, 2)[1], 2 - labels[frames.identity[: len(own)]])
+    straight, turned = (method.variants(params, x) for x in (trials.x, trials.x[:, [2, 1, 0, 3]]))
+    for name, p in straight.items():
+        np.testing.assert_allclose(turned[name], p[:, ::-1], atol=1e-5)
+        assert (np.ptp(p[:, 0] - p[:, 2]) > 1e-4) == (name != "mf3")  # a column has no side

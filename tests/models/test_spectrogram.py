@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mijax.models.spectrogram import spectrogram
+from mijax.models.spectrogram import band_image, spectrogram
 from mijax.models.vgg import VGG
 from tests.models.weights import quickly
 
@@ -64,3 +64,22 @@ def test_full_size_images_are_not_kept():
 def test_an_impossible_vgg_is_refused(options):
     with pytest.raises(ValueError, match=r"16 or 19.*\(32, 56, 112, 224\)"):
         VGG(2, 512.0, **options).precompute(SIGNAL[None])
+
+
+@pytest.mark.parametrize(("rate", "seconds"), [(80, 3), (160, 1.5), (512, 0.4)])
+def test_a_band_image_has_its_rows_by_the_octave(rate, seconds):
+    time, middles = np.arange(round(rate * seconds)) / rate, np.geomspace(8, 32, 9)[1::2]
+    image = band_image(np.sin(2 * np.pi * middles[:, None] * time), rate, (8, 32), 4, 5)
+    assert (image.argmax(axis=1) == np.arange(4)[:, None]).all()
+
+
+def test_a_band_image_has_the_power_of_white_noise_and_follows_it_in_time():
+    x = np.random.default_rng(0).normal(size=(2000, 240)) * np.repeat([1, 3], 120)
+    power = np.exp(band_image(x, 80, (8, 30), 4, 9)).mean(0)
+    np.testing.assert_allclose(power[:, [0, -1]], [[1, 9]] * 4, rtol=0.06)
+
+
+@pytest.mark.parametrize("band", [(0.01, 200), (0.1, 3), (45, 70), (4, 3), (8, 30)])
+@pytest.mark.parametrize(("rate", "samples"), [(40, 8), (160, 700)])
+def test_any_band_and_window_give_a_finite_image(band, rate, samples):
+    assert np.isfinite(band_image(SIGNAL[:, :samples] * [[0], [1]], rate, band, 8, 9)).all()

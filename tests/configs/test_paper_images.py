@@ -1,0 +1,72 @@
+"""Which form of Khan's and Ghimire's methods a command gets, and that the run says so."""
+
+from pathlib import Path
+
+import pytest
+
+from mijax.experiment.configure import flat, load_config, load_experiment
+from tests.configs.offered import offered
+
+RELEASED = Path(__file__).parents[1] / "kept/format-1/configs"
+CAP = ("C3", "Cz", "C4")
+FULL_SIZE = {  # the released pages' commands
+    "spectrogram": {
+        **{"split.scheme": "paper", "model.width": 64, "model.side": 224, "run.memory_gb": 20},
+        **{"model.vgg16_weights": "download", "model.vgg19_weights": "download"},
+    },
+    "multiview": {"split.scheme": "paper", "prep.rate": 160, "run.memory_gb": 16},
+}
+
+
+def keys(spec, overrides=None, **options):
+    return flat(load_experiment(spec, overrides, **options).config.to_dict())
+
+
+@pytest.mark.parametrize("dataset", ["simulated", "physionet", "recordings"])
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("spectrogram", {"split.scheme": "paper"}),
+        ("spectrogram", {"methods": "vgg19", "train.epochs": 2}),
+        ("spectrogram", {"model.vgg16_weights": "file"}),
+        ("multiview", {"split.scheme": "paper", "prep.band": "(8,30)"}),
+    ],
+)
+def test_a_released_command_for_the_papers_method_means_what_it_did(name, given, dataset):
+    assert keys(f"{name}:{dataset}", given) == keys(f"{RELEASED / name}.py:{dataset}", given)
+    assert keys(f"{name}:{dataset}", release=1) == keys(f"{RELEASED / name}.py:{dataset}")
+
+
+@pytest.mark.parametrize("name", FULL_SIZE)
+def test_one_key_gives_the_full_size(name):
+    then = keys(f"{RELEASED / name}.py:physionet", FULL_SIZE[name])
+    assert keys(f"{name}:physionet", {"paper": True}) == then | {"paper": True}
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [("spectrogram", {"methods": "vgg"}), ("multiview", {"model.published": False})],
+)
+def test_the_default_form_can_have_the_papers_split(name, given):
+    ours, usual = load_config(name, given | {"split.scheme": "paper"}), load_config(name)
+    assert (ours.prep, ours.train) == (usual.prep, usual.train)
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "note"),
+    [
+        ("spectrogram", {}, "not their method"),
+        (
+            "spectrogram",
+            {"methods": "vgg16"},
+            "model.width=8, model.side=32, random first weights.",
+        ),
+        ("multiview", {}, "not their method"),
+        ("multiview", {"split.scheme": "paper"}, "own method, but with prep.rate=40.0."),
+        ("multiview", {"paper": True}, "own method."),
+    ],
+)
+def test_a_note_says_whose_method_is_scored(name, given, note, caplog):
+    offered(name, CAP, given)
+    (message,) = caplog.messages
+    assert note in message
