@@ -3,6 +3,7 @@
 All that has no parameters can be done once per trial, by `precompute`: the filter bank, and the
 means and second moments of each band's channels. Batch norm follows from those moments and folds
 into the spatial filters. On a CPU the trials then go through one by one, each staying in the cache.
+Augmented trials are new at every step. Their channels are mixed first, which leaves few to filter.
 """
 
 import functools
@@ -41,22 +42,29 @@ class FBCNet(nn.Module):
     def __call__(
         self, x: Float[Array, "batch *signal_or_precomputed"], train: bool
     ) -> Float[Array, "batch classes"]:
-        x = self.precompute(x) if x.ndim == 3 else x
-        _, bands, channels, columns = x.shape
-        time, maps = columns - 1 - channels, bands * self.filters
+        plain, bands, (channels, columns) = x.ndim == 3, len(self.bands), x.shape[-2:]
+        time, maps = columns if plain else columns - 1 - channels, bands * self.filters
         require_length("FBCNet", time, 2 * self.pieces, self.rate)
         if self.activation not in _ACTIVATIONS:
             raise ValueError(f"FBCNet's activation is elu or swish, not '{self.activation}'.")
         spatial = self.param("spatial", glorot, (channels, 1, maps)).T.reshape(bands, -1, channels)
         bias = self.param("spatial_bias", nn.initializers.zeros, (maps,))
-        moments = spatial @ x[..., time:].mean(0)
-        mean, power = moments[..., 0], (moments[..., 1:] * spatial).sum(-1)
+        if plain:
+            size = fft.next_fast_len(2 * time, real=True)
+            bank = _bank(self.design, self.bands, self.rate, time, size).repeat(self.filters, 0)
+            x = each_trial(lambda trial: spatial.reshape(maps, channels) @ trial, x)
+            x = jnp.fft.irfft(bank * jnp.fft.rfft(x, size), size)[..., :time]
+            mean, power = x.mean((0, 2)), (x * x).mean((0, 2))
+        else:
+            moments = spatial @ x[..., time:].mean(0)
+            mean, power = moments[..., 0], (moments[..., 1:] * spatial).sum(-1)
         scale, shift = BatchNorm(name="norm").affine(mean.ravel(), power.ravel(), train, bias)
         spatial *= scale.reshape(bands, -1, 1)
 
         @functools.partial(jax.checkpoint, policy=jax.checkpoint_policies.dots_saveable)
-        def variances(trial: Float[Array, "band channel column"]) -> Float[Array, " feature"]:
-            x = (spatial @ trial[..., :time]).reshape(maps, time) + shift[:, None]
+        def variances(trial: Float[Array, "*band row column"]) -> Float[Array, " feature"]:
+            x = scale[:, None] * trial if plain else spatial @ trial[..., :time]
+            x = x.reshape(maps, time) + shift[:, None]
             x = pad_time(_ACTIVATIONS[self.activation](x), 0, -time % self.pieces)
             x = x.reshape(maps * self.pieces, -1)
             x -= jax.lax.stop_gradient(x.mean(-1, keepdims=True))  # its gradient sums to zero

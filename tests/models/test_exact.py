@@ -85,3 +85,15 @@ def test_eegnet_without_its_first_batch_norm_can_give_the_same_logits():
         return quickly(lambda v: net.apply(v, x, True, mutable=True)[0], variables)
 
     np.testing.assert_allclose(logits(short), logits(whole), atol=2e-3)
+
+
+def test_fbcnet_is_the_same_on_plain_trials_as_on_precomputed_ones():
+    net = build("fbcnet", 3, 100, **BANDS)
+    x = np.random.default_rng(0).standard_normal((4, 3, 50), np.float32)
+    variables = random_variables(net, inputs(net, x))
+
+    def trained(x):
+        return quickly(lambda v: net.apply(v, x, True, mutable=True), variables)
+
+    found, expected = trained(jax.device_put(x)), trained(inputs(net, x))
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-4), found, expected)
