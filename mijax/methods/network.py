@@ -21,6 +21,7 @@ from mijax.models.wrappers import BothSides, Inner, Wrapped
 from mijax.training.augmentation import Augmentation
 from mijax.training.loop import Start, Trainer
 from mijax.training.state import (
+    CURVES,
     OPTIMISERS,
     PRECISIONS,
     SCHEDULES,
@@ -160,9 +161,12 @@ class Network(Method):
 
     def _curves(self, member: Member, state: TrainState) -> Params:
         epochs = -(-int(state.step) // steps_per_epoch(member, self.batch))
-        curves = {name: getattr(state, name)[:epochs] for name in ("train_loss", "valid_loss")}
-        finite = {name: curve[np.isfinite(curve)].astype(float) for name, curve in curves.items()}
-        return finite | {"failed": np.array(state.failed)}
+        curves = {"failed": np.array(state.failed)}
+        for name in CURVES:
+            measured = np.isfinite(getattr(state, name.replace("accuracy", "loss"))[:epochs])
+            curve = getattr(state, name)[:epochs][measured].astype(float)
+            curves[name] = curve[:0] if np.isnan(curve).any() else curve
+        return curves
 
     def _restarted(
         self,
@@ -185,9 +189,7 @@ class Network(Method):
         recipe = dataclasses.replace(recipe, stops_early=False)
         for member, state in trainer.train(recipe, trials.x, again):
             first, second = earlier[member.name], self._curves(member, state)
-            curves = {
-                key: np.append(first[key], second[key]) for key in ("train_loss", "valid_loss")
-            }
+            curves = {key: np.append(first[key], second[key]) for key in CURVES}
             curves["failed"] = np.array(first["failed"] | second["failed"])
             # The second stage trains on the validation trials, so only this loss is unbiased.
             curves["held_out_loss"] = np.array(first["valid_loss"].min(initial=np.inf))

@@ -34,6 +34,7 @@ SCHEDULES: dict[str, Callable[[Array], Any]] = {
 }
 # Left unset, a TPU would multiply in bfloat16 and a GPU in TensorFloat-32.
 PRECISIONS = {"float32": "highest", "bfloat16": "BF16_BF16_F32"}
+CURVES = ("train_loss", "valid_loss", "train_accuracy", "valid_accuracy")  # a value an epoch
 
 
 class Weights(NamedTuple):
@@ -124,10 +125,12 @@ class TrainState(NamedTuple):
     failed: Bool[Any, ""]  # its loss or its weights turned NaN
     train_loss: Float[Any, " epoch"]
     valid_loss: Float[Any, " epoch"]  # infinite until it is measured
+    train_accuracy: Float[Any, " epoch"]
+    valid_accuracy: Float[Any, " epoch"]
 
     @classmethod
     def create(cls, weights: Weights, recipe: Recipe, epochs: int) -> "TrainState":
-        curves = np.zeros(epochs, np.float32), np.full(epochs, np.inf, np.float32)
+        curves = (np.full(epochs, value, np.float32) for value in (0, np.inf, 0, 0))
         best = weights if recipe.stops_early else None
         return cls(weights, best, np.int32(0), np.False_, np.False_, *curves)
 
@@ -141,8 +144,9 @@ class TrainState(NamedTuple):
         if "state" in tree:
             tree = self._from_format_1(tree, examples)
         found = dict(trees.leaves(tree))
-        for name in ("train_loss", "valid_loss"):  # other members may have made them longer
-            curve, saved = getattr(self, name).copy(), found[name,]
+        unknown = np.full(len(found["train_loss",]), np.nan)  # format 1 has no accuracies
+        for name in CURVES:  # other members may have made them longer
+            curve, saved = getattr(self, name).copy(), found.get((name,), unknown)
             curve[: len(saved)] = saved[: len(curve)]
             found[name,] = curve
         return jax.tree.map_with_path(lambda path, _: found[_names(path)], self)
@@ -162,7 +166,7 @@ class TrainState(NamedTuple):
             self.best and unflattened(tree.get("best", tree["state"])),
             *(np.int32(tree["step"]), tree["done"], tree["failed"]),
             np.append(tree["train_loss"], tree["sum"] / examples),
-            tree["valid_loss"],
+            *(tree["valid_loss"], None, None),
         ).as_tree()
 
 

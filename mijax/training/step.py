@@ -24,6 +24,7 @@ from mijax.training.state import (
 )
 
 Trials = Float[Array, "row ..."]
+LossAndHits = Float[Array, "2"]
 
 
 class Batch(NamedTuple):
@@ -34,8 +35,8 @@ class Batch(NamedTuple):
 
 def summed_loss(
     recipe: Recipe, weights: Weights, member: MemberArrays, batch: Batch, key: Array | None
-) -> tuple[Float[Array, ""], Any]:
-    """The batch's cross-entropy, and the new batch statistics. No key: evaluation mode."""
+) -> tuple[LossAndHits, Any]:
+    """The batch's cross-entropy and hits, and the new batch statistics. No key: evaluation mode."""
     logits, updated = recipe.model.apply(
         {"params": weights.params, "batch_stats": weights.batch_stats},
         batch.x,
@@ -46,25 +47,26 @@ def summed_loss(
     targets = jax.nn.one_hot(batch.labels, len(member.outputs))
     targets = targets if key is None else optax.smooth_labels(targets, member.settings.smoothing)
     losses = optax.softmax_cross_entropy(logits[:, member.outputs], targets)
-    return (losses * batch.counted).sum(), updated.get("batch_stats", {})
+    hits = logits[:, member.outputs].argmax(1) == batch.labels
+    return (jnp.stack([losses, hits]) * batch.counted).sum(1), updated.get("batch_stats", {})
 
 
 def train_step(
     recipe: Recipe, member: MemberArrays, weights: Weights, step: Array, batch: Batch, key: Array
-) -> tuple[Weights, Float[Array, ""]]:
-    """One update, and the batch's summed loss."""
+) -> tuple[Weights, LossAndHits]:
+    """One update, and the batch's summed loss and hits."""
 
     def mean_loss(params: Any) -> tuple[Array, Any]:
-        loss, stats = summed_loss(recipe, weights._replace(params=params), member, batch, key)
-        return loss / batch.counted.sum(), (loss, stats)
+        sums, stats = summed_loss(recipe, weights._replace(params=params), member, batch, key)
+        return sums[0] / batch.counted.sum(), (sums, stats)
 
-    grads, (loss, stats) = jax.grad(mean_loss, has_aux=True)(weights.params)
+    grads, (sums, stats) = jax.grad(mean_loss, has_aux=True)(weights.params)
     settings = member.settings
     rate = settings.learning_rate * SCHEDULES[recipe.schedule]((step + 0.5) / settings.steps)
     optimiser = OPTIMISERS[recipe.optimiser](rate, settings.weight_decay)
     updates, opt_state = optimiser.update(grads, weights.opt_state, weights.params)
     constrain = getattr(recipe.model, "constrain", lambda params: params)
-    return Weights(constrain(optax.apply_updates(weights.params, updates)), stats, opt_state), loss
+    return Weights(constrain(optax.apply_updates(weights.params, updates)), stats, opt_state), sums
 
 
 def shuffled(member: MemberArrays, epoch: Array) -> Int[Array, " example"]:
@@ -87,25 +89,25 @@ def _rest_of_epoch(
     seen = jnp.minimum((last - first) * recipe.batch, count)
 
     def step(index: Array, carry: tuple[Weights, Array]) -> tuple[Weights, Array]:
-        weights, mean = carry
+        weights, means = carry
         slots = (index - first) * recipe.batch + jnp.arange(recipe.batch)
         keys = jax.random.split(jax.random.fold_in(jax.random.key(member.seed), index))
         drawn = recipe.augmentation(keys[0], trials, member.train, order[slots % count])
         batch = Batch(*drawn, slots < count)
-        weights, loss = train_step(recipe, member, weights, index, batch, keys[1])
-        return weights, mean + loss / seen
+        weights, sums = train_step(recipe, member, weights, index, batch, keys[1])
+        return weights, means + sums / seen
 
     end = jnp.minimum(last, until)
-    weights, mean = jax.lax.fori_loop(
-        state.step, end, step, (state.weights, state.train_loss[epoch])
-    )
-    failed = ~jnp.isfinite(mean + optax.tree.sum(weights.params))
+    so_far = jnp.stack([state.train_loss[epoch], state.train_accuracy[epoch]])
+    weights, (loss, accuracy) = jax.lax.fori_loop(state.step, end, step, (state.weights, so_far))
+    failed = ~jnp.isfinite(loss + optax.tree.sum(weights.params))
     state = state._replace(
         weights=weights,
         step=end,
         done=failed | (end == member.settings.steps),
         failed=failed,
-        train_loss=state.train_loss.at[epoch].set(mean),
+        train_loss=state.train_loss.at[epoch].set(loss),
+        train_accuracy=state.train_accuracy.at[epoch].set(accuracy),
     )
     return _validated(recipe, trials, member, state, epoch, end == last)
 
@@ -129,11 +131,12 @@ def _validated(
         batch = Batch(trials[rows], labels, slots < count)
         return total + summed_loss(recipe, state.weights, member, batch, None)[0]
 
-    total = jax.lax.fori_loop(0, -(-count // recipe.batch), add, 0.0)
+    total, hits = jax.lax.fori_loop(0, -(-count // recipe.batch), add, jnp.zeros(2))
+    accuracies = state.valid_accuracy.at[epoch].set(hits / jnp.maximum(count, 1))
     loss = jnp.where(count > 0, total / count, jnp.inf)
     curve, failed = state.valid_loss.at[epoch].set(loss), state.failed | ~jnp.isfinite(total)
     done = state.done | failed | (loss < member.settings.target_loss)
-    state = state._replace(valid_loss=curve, failed=failed, done=done)
+    state = state._replace(valid_loss=curve, valid_accuracy=accuracies, failed=failed, done=done)
     if not recipe.stops_early:
         return state
     since_best = epoch - curve.argmin()

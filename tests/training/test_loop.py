@@ -66,13 +66,13 @@ def test_it_is_a_plain_optax_loop():
     params, stats, _ = recipe.initial(0)
     rates = optax.warmup_cosine_decay_schedule(0, 0.01, 2, 20)
     adamw, losses = optax.adamw(lambda count: rates(count + 0.5), weight_decay=0.1), []
-    moments = adamw.init(params)
+    moments, hits = adamw.init(params), []
 
     def loss(params, stats, x, labels, counted):
         variables = {"params": params, "batch_stats": stats}
         logits, new = recipe.model.apply(variables, x, True, mutable=["batch_stats"])
         each = optax.softmax_cross_entropy_with_integer_labels(logits, labels)
-        return each[:counted].mean(), new["batch_stats"]
+        return each[:counted].mean(), (new["batch_stats"], (logits.argmax(1) == labels)[:counted])
 
     gradient = jax.jit(jax.value_and_grad(loss, has_aux=True), static_argnums=4)
     arrays = loop._arrays(starts([one], recipe, 10)[0], np.arange(60), loop._Lengths(32, 0, 10))
@@ -81,11 +81,16 @@ def test_it_is_a_plain_optax_loop():
     assert len({tuple(order) for order in orders}) == 10
     for order in orders:
         for rows, counted in ((order[:8], 8), (np.r_[order[8:], order[:3]], 5)):
-            (value, stats), grads = gradient(params, stats, TRIALS.x[rows], LABELS[rows], counted)
+            x, labels = TRIALS.x[rows], LABELS[rows]
+            (value, (stats, right)), grads = gradient(params, stats, x, labels, counted)
+            hits.append(right.sum())
             updates, moments = adamw.update(grads, moments, params)
             params = optax.apply_updates(params, updates)
             losses.append(value * counted / 13)
     (found,) = train([one], recipe=recipe, epochs=10, weight_decay=0.1)
+    np.testing.assert_allclose(
+        13 * found.train_accuracy[:10], np.reshape(hits, (10, 2)).sum(1), 1e-5
+    )
     np.testing.assert_allclose(found.train_loss[:10], np.reshape(losses, (10, 2)).sum(1), rtol=1e-4)
     kernel = found.weights.params["Dense_1"]["kernel"]
     np.testing.assert_allclose(kernel, params["Dense_1"]["kernel"], atol=1e-5)
@@ -133,6 +138,7 @@ def test_early_stopping_returns_to_the_best_epoch():
     )
     losses = optax.softmax_cross_entropy_with_integer_labels(logits, LABELS[47:])
     assert stopped.valid_loss[best] == pytest.approx(float(losses.mean()), rel=1e-5)
+    assert stopped.valid_accuracy[best] == pytest.approx(np.mean(logits.argmax(1) == LABELS[47:]))
 
 
 @pytest.mark.parametrize("vectorise", [False, True])
