@@ -66,10 +66,9 @@ def load_experiment(
         _override(config, key, value)
     if config.paper and "get_paper" not in defined:
         raise InputError(f"The config '{config.experiment}' has no paper. Leave paper unset.")
+    given = {key: config[key] for key in overrides or {}}  # the user's keys come last
     for get_keys in filter(None, (get_defaults, config.paper and defined["get_paper"])):
-        config.update_from_flattened_dict(get_keys(config))
-        for key, value in (overrides or {}).items():  # the user's keys come last
-            _override(config, key, value)
+        config.update_from_flattened_dict(get_keys(config) | given)
     return Experiment(config, defined["get_methods"], source, release)
 
 

@@ -43,6 +43,11 @@ def test_one_key_gives_the_full_size(name):
     assert keys(f"{name}:physionet", {"paper": True}) == then | {"paper": True}
 
 
+def test_the_full_size_can_do_without_the_download():
+    model = load_config("spectrogram", {"paper": True, "model.vgg16_weights": "None"}).model
+    assert (model.vgg16_weights, model.vgg19_weights) == (None, "download")
+
+
 @pytest.mark.parametrize(
     ("name", "given"),
     [("spectrogram", {"methods": "vgg"}), ("multiview", {"model.published": False})],
