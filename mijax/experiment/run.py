@@ -16,7 +16,7 @@ from mijax import files, report
 from mijax.decoding import predictions
 from mijax.decoding.decoder import Decoder
 from mijax.errors import InputError
-from mijax.evaluation import artefacts, comparisons, evidence
+from mijax.evaluation import artefacts, comparisons, evidence, spectrograms
 from mijax.experiment import checks, fitting, jobs, releases, workdir
 from mijax.experiment.configure import Experiment
 from mijax.experiment.methods import chosen_methods, swept
@@ -103,6 +103,8 @@ def _train(
         examiner = checks.Examiner(study, next(p for p in plans if p.name == lead), groups)
         findings = _fit(config, study, plans, examiner, folder, quiet=hosts.index > 0)
         found |= examiner.evidence
+        if config.experiment == "spectrogram":
+            found |= spectrograms.by_class(study.trials, study.labels, study.targets)
         shared = hosts.exchange({**vars(findings), "notes": notes, "found": found})
         if hosts.index == 0:
             _write_findings(folder, dataset, [plan.name for plan in plans], shared)

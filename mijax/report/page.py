@@ -15,6 +15,7 @@ from mijax.report import (
     control_figures,
     drawing,
     model_figures,
+    spectrogram_figure,
     words,
 )
 from mijax.report.drawing import Chart
@@ -32,6 +33,7 @@ def charts(outcome: Outcome, results: Json) -> dict[str, Chart]:
             *accuracy_figures.by_participant(results),
             *brain_figures.scalp_maps(outcome, results["lead"]),
             *brain_figures.rhythm(outcome),
+            *spectrogram_figure.spectrograms(outcome),
             *model_figures.confusions(results),
             *model_figures.pairs(results),
             *model_figures.learning(outcome.evidence.get("fits", ())),

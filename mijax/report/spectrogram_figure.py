@@ -36,9 +36,10 @@ def spectrograms(outcome: Outcome) -> Iterator[Chart]:
         above.set_title(words.short(name, 16), fontsize=8)
         below.set_xlabel("s from the cue")
     caption = (
-        f"Channel {one['site']}. Above: subject {subject}'s first trial of each class, as Khan et "
-        "al. show them. Two trials of one class differ too, so below is how each class's mean "
-        f"differs from the mean of all classes, over {words.count(len(everyone), 'subject')}."
+        f"Channel {one['site']}, at the middle of a {one['window']:.1f} s window. Above: subject "
+        f"{subject}'s first trial of each class, as in Fig. 2 of Khan et al. Two trials of one "
+        "class differ too, so below is how each class's mean differs from the mean of all "
+        f"classes, over {words.count(len(everyone), 'subject')}."
     )
     if count < len(outcome.classes):
         caption += f" These are the first {count} classes."

@@ -87,6 +87,7 @@ def test_the_papers_split_on_a_recording_and_a_decoder_without_the_weights_file(
     assert not any(
         fit["failed"] for fit in json.loads((work / "evidence.json").read_text())["fits"]
     )
+    assert '<figure id="spectrograms">' in (work / "report.html").read_text(encoding="utf-8")
     (tmp_path / "vgg").unlink()
     (folder,) = (work / "decoders/vgg16").iterdir()
     p = mijax.load_decoder(folder).predict_proba(signal[None, :, :400], rate=128)

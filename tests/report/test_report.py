@@ -24,6 +24,7 @@ FIGURES = {
     *("methods", "accuracy", "sorted-by-csp", "variants", "electrodes", "calibration"),
     *("participants", "scalp-maps", "erd", "confusion", "pairs", "learning", "permutations"),
     *("control-eyes", "control-time_order", "control-run_confound", "control-split", "online"),
+    "spectrograms",
 }
 
 
@@ -51,6 +52,8 @@ def _everything(folder):
         "runs": [{"session": "1", "run": name, "counts": [10, 10]} for name in CLASSES],
         "twins": {"trials": 40, "in_training": 0, "in_training_or_others": 0},
         "rhythms": {"C3": curves},
+        "spectrograms": {"site": "C3", "hertz": [8, 30], "window": 1.0}
+        | dict.fromkeys(("first", "mean"), p.reshape(2, 8, 5).tolist()),
         "time_order": {"labels": [0, 1] * 20, "runs": [0] * 20 + [1] * 20, "apart": {}},
         "online": {"0": {"test": [replayed], "training": [replayed]}},
         "without": {
