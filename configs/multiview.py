@@ -85,7 +85,9 @@ def get_methods(config: ConfigDict, prep: Any) -> dict[str, Any]:
     if "multiview" in (config.methods or "multiview"):
         _say_which(config)
     methods = {"multiview": mijax.Align(method) if model.align else method}
-    return methods if model.published and not config.methods else methods | {"csp": mijax.CSP()}
+    # Alignment adapts to a stranger's unlabelled trials, so only the second is on equal terms.
+    rivals = {"csp": mijax.CSP(), "aligned-csp": mijax.Align(mijax.CSP())}
+    return methods if model.published and not config.methods else methods | rivals
 
 
 def _say_which(config: ConfigDict) -> None:
