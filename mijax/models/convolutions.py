@@ -5,12 +5,15 @@ convolution, which is slower still.
 """
 
 import math
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 from scipy import fft
+
+from mijax.models.platforms import unfused
 
 
 def pad_time(x: Float[Array, "*lead time"], before: int, after: int) -> Float[Array, "*lead out"]:
@@ -34,27 +37,62 @@ def depthwise_convolve(
     out = time + 2 * padding - length + 1
     size = fft.next_fast_len(max(time + padding, length, out), real=True)
     kernel = jnp.roll(pad_time(kernel, 0, size - length), -padding, 1)
-    x = jnp.fft.irfft(jnp.fft.rfft(x, size) * jnp.fft.rfft(kernel).conj(), size)
-    return x[..., :out]
+    return unfused(lambda x: x[..., :out], _circular(pad_time(x, 0, size - time), kernel))
+
+
+@jax.custom_vjp
+def _circular(
+    x: Float[Array, "batch map time"], kernel: Float[Array, "map time"]
+) -> Float[Array, "batch map time"]:
+    """JAX's own gradient of a real Fourier transform weights every frequency, twice over."""
+    return _circular_and_spectra(x, kernel)[0]
+
+
+def _circular_and_spectra(x: Array, kernel: Array) -> tuple[Array, tuple[Array, Array]]:
+    spectra = jnp.fft.rfft(x), jnp.fft.rfft(kernel)
+    return jnp.fft.irfft(spectra[0] * spectra[1].conj(), x.shape[-1]), spectra
+
+
+def _circular_gradients(spectra: tuple[Array, Array], upstream: Array) -> tuple[Array, Array]:
+    size, upstream = upstream.shape[-1], jnp.fft.rfft(upstream)
+    of_kernel = sum(jnp.unstack(spectra[0] * upstream.conj()))
+    return jnp.fft.irfft(upstream * spectra[1], size), jnp.fft.irfft(of_kernel, size)
+
+
+_circular.defvjp(_circular_and_spectra, _circular_gradients)
 
 
 def convolve(
-    x: Float[Array, "batch source time"], kernel: Float[Array, "tap source map"]
+    x: Float[Array, "time source batch"], kernel: Float[Array, "tap source map"]
 ) -> Float[Array, "out map batch"]:
     """A convolution of many sources, as products of the spectra of overlapping blocks.
 
-    The result has time first, so that pooling it works on whole rows.
+    Time comes first, so that cutting blocks and pooling work on whole rows.
     """
-    (batch, sources, time), (length, _, maps) = x.shape, kernel.shape
+    (time, _, batch), (length, _, maps) = x.shape, kernel.shape
     out = time - length + 1
+    if out < length:  # transforming the kernel would cost more than it saves
+        seen = unfused(lambda x: _cut(x, range(out), length).reshape(-1, out * batch).T, x)
+        return (seen @ kernel.reshape(-1, maps)).reshape(out, batch, maps).mT
     blocks = math.ceil(out / (length + 16))  # longer blocks cost more to transform
     hop = math.ceil(out / blocks)
+    starts = [min(block * hop, out - hop) for block in range(blocks)]
+
+    def joined(x: Float[Array, "hop map block batch"]) -> Float[Array, "out map batch"]:
+        *others, last = jnp.unstack(x, axis=2)
+        return jnp.concatenate([*others, last[blocks * hop - out :]])
+
     of_signal, of_kernel, back = _transforms(length, hop)
-    x = windows(pad_time(x, 0, blocks * hop - out), hop + length - 1, hop)
-    x = x.transpose(2, 0, 1, 3).reshape(sources * blocks * batch, -1)
-    x = jnp.einsum("pn,rn->pr", of_signal, x).reshape(-1, sources, blocks * batch)
-    x = along_first(back.T, _product(along_first(of_kernel, kernel.mT), x))
-    return x.reshape(hop, maps, blocks, batch).transpose(2, 0, 1, 3).reshape(-1, maps, batch)[:out]
+    x = unfused(lambda x: _cut(x, starts, hop + length - 1), x)
+    x = _product(along_first(of_kernel, kernel.mT), along_first(of_signal, x))
+    return unfused(joined, along_first(back.T, x).reshape(hop, maps, blocks, batch))
+
+
+def _cut(
+    x: Float[Array, "time source batch"], starts: Sequence[int], size: int
+) -> Float[Array, "size source column"]:
+    """The blocks that begin at `starts`, side by side."""
+    return jnp.concatenate([x[start : start + size] for start in starts], 2)
 
 
 def along_first(

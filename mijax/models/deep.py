@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from mijax.models.convolutions import convolve
 from mijax.models.layers import BatchNorm, TemporalSpatial, dropout, glorot, require_length, samples
+from mijax.models.platforms import unfused
 
 
 class Deep(nn.Module):
@@ -31,14 +32,19 @@ class Deep(nn.Module):
         x = self._pooled(TemporalSpatial(self.maps[0], length, name="first")(x, train))
         for block, maps in enumerate(self.maps[1:], 2):
             kernel = self.param(f"kernel_{block}", glorot, (length, x.shape[1], maps))
-            x = convolve(dropout(x, self.dropout, train).T, kernel)
+            x = convolve(dropout(x, self.dropout, train), kernel)
             x = self._pooled(BatchNorm(1, name=f"norm_{block}")(x, train))
         x = x.T.reshape(x.shape[-1], -1)
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
 
     def _pooled(self, x: Float[Array, "time map batch"]) -> Float[Array, "out map batch"]:
         """ELU and max pool. ELU keeps the order of its inputs, so it can come second."""
-        x = x[: len(x) - len(x) % self.pool].reshape(-1, self.pool, *x.shape[1:])
+        return nn.elu(unfused(self._maxima, x))
+
+    @nn.nowrap
+    def _maxima(self, x: Float[Array, "time map batch"]) -> Float[Array, "out map batch"]:
+        rows = x[: len(x) - len(x) % self.pool].reshape(-1, self.pool, x[0].size)
         # The gradient of `maximum` looks for the input that equals the output, and finds none if
         # the compiler has computed that input twice with different rounding.
-        return nn.elu(functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(x, axis=1)))
+        rows = functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(rows, axis=1))
+        return rows.reshape(-1, *x.shape[1:])

@@ -6,7 +6,7 @@ time, which stays in the cache, and the gradient computes the first layer again.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,8 @@ from flax import linen as nn
 from jaxtyping import Array, Float
 
 from mijax.models.convolutions import pad_time, windows
-from mijax.models.layers import by_platform, dropout, glorot, mean_pool, require_length, samples
+from mijax.models.layers import dropout, glorot, mean_pool, require_length, samples
+from mijax.models.platforms import by_platform, unfused
 
 _PIECE = 3200  # samples of all channels in a piece; with 40 maps that fills half a megabyte
 
@@ -39,19 +40,20 @@ class Dose(nn.Module):
         batch, channels, time = x.shape
         require_length("The Dose CNN", time, self.pool, self.rate)
         temporal = self._temporal()
+        first_bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
         spatial = self.param(
             "spatial", _paired(1) if self.linear_start else glorot, (channels, self.maps, self.maps)
         )
         bias = self.param("spatial_bias", nn.initializers.zeros, (self.maps,))
         spatial = jnp.swapaxes(spatial, 0, 1).reshape(-1, self.maps)
-        x = by_platform(_in_pieces, _at_once, x, temporal, spatial)
+        x = by_platform(_in_pieces, _at_once, x, _Layers(temporal, first_bias[:, None], spatial))
         x = mean_pool(nn.relu(x + bias[:, None]), self.pool, self.stride).reshape(batch, -1)
         x = dropout(x, self.dropout, train)
         x = nn.relu(nn.Dense(self.hidden, kernel_init=glorot, name="dense")(x))
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
 
     def _temporal(self) -> Float[Array, "map tap"]:
-        """Every bank's kernels, centred in the longest, with the bias as a last tap."""
+        """Every bank's kernels, centred in the longest."""
         if len(self.kernels) > self.maps:
             raise ValueError(f"The Dose CNN needs a map for each of the kernels {self.kernels}.")
         if self.linear_start and self.maps % (2 * len(self.kernels)):
@@ -65,8 +67,7 @@ class Dose(nn.Module):
             )
             before = (longest - 1) // 2 - (length - 1) // 2
             banks.append(jnp.pad(kernel[:, 0].T, ((0, 0), (before, longest - length - before))))
-        bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
-        return jnp.column_stack([jnp.concatenate(banks), bias])
+        return jnp.concatenate(banks)
 
 
 def _paired(axis: int) -> nn.initializers.Initializer:
@@ -87,69 +88,71 @@ def _paired(axis: int) -> nn.initializers.Initializer:
     return initialise
 
 
+class _Layers(NamedTuple):
+    """The two convolutions. A source is one of the first's maps, at one channel."""
+
+    temporal: Float[Array, "map tap"]
+    bias: Float[Array, "map 1"]
+    spatial: Float[Array, "source map"]
+
+
 def _at_once(
-    x: Float[Array, "batch channel time"],
-    temporal: Float[Array, "map tap"],
-    spatial: Float[Array, "source map"],
+    x: Float[Array, "batch channel time"], layers: _Layers
 ) -> Float[Array, "batch map time"]:
     """The temporal convolution, its ReLU and the spatial convolution, as two large products."""
-    (batch, _, time), length = x.shape, temporal.shape[1] - 1
+    (batch, _, time), length = x.shape, layers.temporal.shape[1]
     x = pad_time(x, (length - 1) // 2, length // 2)
     taps = jnp.stack([x[..., tap : tap + time] for tap in range(length)])
-    x = jnp.einsum("fk,kbct->bfct", temporal[:, :-1], taps) + temporal[:, -1, None, None]
-    return jnp.einsum("bst,sm->bmt", nn.relu(x).reshape(batch, -1, time), spatial)
+    x = jnp.einsum("fk,kbct->bfct", layers.temporal, taps) + layers.bias[..., None]
+    return jnp.einsum("bst,sm->bmt", nn.relu(x).reshape(batch, -1, time), layers.spatial)
 
 
 def _in_pieces(
-    x: Float[Array, "batch channel time"],
-    temporal: Float[Array, "map tap"],
-    spatial: Float[Array, "source map"],
+    x: Float[Array, "batch channel time"], layers: _Layers
 ) -> Float[Array, "batch map time"]:
     """Pad the trials, cut them into overlapping pieces, convolve those, and join the results."""
     batch, channels, time = x.shape
     count = math.ceil(channels * time / _PIECE)
-    size, overlap = math.ceil(time / count), temporal.shape[1] - 2
+    size, overlap = math.ceil(time / count), layers.temporal.shape[1] - 1
     x = pad_time(x, overlap // 2, overlap - overlap // 2 + count * size - time)
     pieces = windows(x, size + overlap, size).reshape(count * batch, channels, -1)
-    x = _convolve(pieces, temporal, spatial).reshape(count, batch, -1, size)
-    return x.transpose(1, 2, 0, 3).reshape(batch, -1, count * size)[..., :time]
+    x = _convolve(pieces, layers).reshape(count, batch, -1, size)
+    x = unfused(lambda x: x.transpose(1, 2, 0, 3).reshape(batch, -1, count * size), x)
+    return x[..., :time]
 
 
 def _first_layer(
-    piece: Float[Array, "channel padded"], temporal: Float[Array, "map tap"]
+    piece: Float[Array, "channel padded"], layers: _Layers
 ) -> tuple[Float[Array, "tap sample"], Float[Array, "source time"]]:
-    """What each tap sees (ones, for the bias), and the output: a source per map and channel."""
-    time = piece.shape[1] - temporal.shape[1] + 2
-    taps = windows(piece, time).reshape(-1, len(piece) * time)
-    taps = jnp.pad(taps, ((0, 1), (0, 0)), constant_values=1)
-    return taps, nn.relu(temporal @ taps).reshape(-1, time)
+    """What each tap sees, and the output."""
+    time = piece.shape[1] - layers.temporal.shape[1] + 1
+    taps = unfused(lambda piece: windows(piece, time), piece).reshape(-1, len(piece) * time)
+    return taps, nn.relu(layers.temporal @ taps + layers.bias).reshape(-1, time)
 
 
 @jax.custom_vjp
 def _convolve(
-    pieces: Float[Array, "piece channel padded"],
-    temporal: Float[Array, "map tap"],
-    spatial: Float[Array, "source map"],
+    pieces: Float[Array, "piece channel padded"], layers: _Layers
 ) -> Float[Array, "piece map time"]:
     """The temporal convolution, its ReLU and the spatial convolution."""
-    rows = spatial.T
-    return jax.lax.map(lambda piece: rows @ _first_layer(piece, temporal)[1], pieces)
+    rows = layers.spatial.T
+    return jax.lax.map(lambda piece: rows @ _first_layer(piece, layers)[1], pieces)
 
 
-def _gradients(inputs: tuple[Array, Array, Array], upstream: Array) -> tuple[Array, Array, Array]:
+def _gradients(inputs: tuple[Array, _Layers], upstream: Array) -> tuple[Array, _Layers]:
     """Written out so that each product runs the way round that is fastest."""
-    pieces, temporal, spatial = inputs
+    pieces, layers = inputs
 
-    def add(sums: tuple[Array, Array], pair: tuple[Array, Array]) -> tuple[tuple, Array]:
+    def add(sums: _Layers, pair: tuple[Array, Array]) -> tuple[_Layers, Array]:
         piece, of_output = pair
-        taps, pull, hidden = jax.vjp(lambda x: _first_layer(x, temporal), piece, has_aux=True)
-        of_hidden = jnp.where(hidden > 0, spatial @ of_output, 0).reshape(len(temporal), -1)
-        sums = sums[0] + taps @ of_hidden.T, sums[1] + hidden @ of_output.T
-        return sums, pull(temporal.T @ of_hidden)[0]
+        taps, pull, hidden = jax.vjp(lambda x: _first_layer(x, layers), piece, has_aux=True)
+        of_hidden = jnp.where(hidden > 0, layers.spatial @ of_output, 0).reshape(-1, taps.shape[1])
+        own = _Layers(of_hidden @ taps.T, of_hidden.sum(1, keepdims=True), hidden @ of_output.T)
+        return jax.tree.map(jnp.add, sums, own), pull(layers.temporal.T @ of_hidden)[0]
 
-    zeros = jnp.zeros_like(temporal.T), jnp.zeros_like(spatial)
-    (of_temporal, of_spatial), of_pieces = jax.lax.scan(add, zeros, (pieces, upstream))
-    return of_pieces, of_temporal.T, of_spatial
+    zeros = jax.tree.map(jnp.zeros_like, layers)
+    of_layers, of_pieces = jax.lax.scan(add, zeros, (pieces, upstream))
+    return of_pieces, of_layers
 
 
 _convolve.defvjp(lambda *inputs: (_convolve(*inputs), inputs), _gradients)

@@ -21,13 +21,13 @@ from mijax.models.convolutions import depthwise_convolve, pad_time, windows
 from mijax.models.layers import (
     BatchNorm,
     dropout,
-    each_trial,
     glorot,
     max_norm,
     mean_pool,
     require_length,
     samples,
 )
+from mijax.models.platforms import each_trial
 
 
 class EEGNet(nn.Module):
@@ -65,18 +65,20 @@ class EEGNet(nn.Module):
         self, x: Float[Array, "batch *signal_or_precomputed"], train: bool
     ) -> Float[Array, "batch map out"]:
         """Temporal filters, batch norm, spatial filters and batch norm."""
+        rows = x  # the channels, and any precomputed rows below them
         if self.first_norm:
-            x = x if x.ndim == 4 else _with_autocorrelation(x)
-            x, autocorrelation = x[:, 0, :-1], x[:, 0, -1].mean(0)
+            rows = (x if x.ndim == 4 else _with_moments(x))[:, 0]
+            x = rows[:, :-2]
         length, channels = samples(self.kernel, self.rate), x.shape[1]
         temporal = self.param("temporal", glorot, (length, 1, self.filters))[:, 0].T
         spatial = self.param("spatial", glorot, (channels, 1, self.filters * self.depth))[:, 0].T
         offset: Any = 0.0
         if self.first_norm:
-            moments = _filtered_moments(x, autocorrelation, temporal)
+            moments = _filtered_moments(x, *rows[:, -2:].mean(0), temporal)
             scale, shift = BatchNorm(1, 1e-3, name="norm_1").affine(*moments, train)
             temporal, offset = scale[:, None] * temporal, shift.repeat(self.depth) * spatial.sum(1)
-        x = each_trial(lambda trial: spatial @ trial, x)
+        spatial = jnp.pad(spatial, ((0, 0), (0, rows.shape[1] - channels)))  # x would be a copy
+        x = each_trial(lambda trial: spatial @ trial, rows)
         x = depthwise_convolve(x, temporal.repeat(self.depth, 0), length // 2)
         return BatchNorm(1, 1e-3, name="norm_2")(x, train, offset)
 
@@ -87,7 +89,7 @@ class EEGNet(nn.Module):
 
     @nn.nowrap
     def precompute(self, x: Float[np.ndarray, "trial channel time"]) -> Float[np.ndarray, "..."]:
-        return _with_autocorrelation(x) if self.first_norm else x
+        return _with_moments(x) if self.first_norm else x
 
     @nn.nowrap
     def constrain(self, params: Any) -> Any:
@@ -98,23 +100,24 @@ class EEGNet(nn.Module):
         return {**params, "spatial": max_norm(params["spatial"], 1.0, 0), "classifier": last}
 
 
-def _with_autocorrelation(x: Float[Any, "trial channel time"]) -> Float[Any, "trial 1 row time"]:
-    """Each trial's channels, and below them their mean autocorrelation. For NumPy and JAX alike."""
+def _with_moments(x: Float[Any, "trial channel time"]) -> Float[Any, "trial 1 row time"]:
+    """Each trial's channels, and below them their mean and mean autocorrelation. NumPy or JAX."""
     xp, time = x.__array_namespace__(), x.shape[-1]
     size = fft.next_fast_len(2 * time, real=True)
     spectra = xp.fft.rfft(x, size)
     lags = xp.fft.irfft((spectra.real**2 + spectra.imag**2).mean(1, keepdims=True), size)
-    return xp.concatenate([x, lags[..., :time]], 1)[:, None]
+    return xp.concatenate([x, x.mean(1, keepdims=True), lags[..., :time]], 1)[:, None]
 
 
 def _filtered_moments(
     x: Float[Array, "batch channel time"],
+    mean: Float[Array, " time"],
     autocorrelation: Float[Array, " time"],
     kernels: Float[Array, "filter tap"],
 ) -> tuple[Float[Array, " filter"], Float[Array, " filter"]]:
     """The mean and mean square that each kernel would give on the padded channels."""
     length, time = kernels.shape[1], x.shape[-1]
-    taps = windows(pad_time(x.mean((0, 1)), length // 2, length // 2), length)
+    taps = windows(pad_time(mean, length // 2, length // 2), length)
     lag = np.abs(np.arange(length)[:, None] - np.arange(length))
     products = pad_time(autocorrelation, 0, length)[lag]
     # The autocorrelation counts every overlap of kernel and signal, but the padding is too short

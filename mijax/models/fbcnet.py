@@ -7,6 +7,7 @@ Augmented trials are new at every step. Their channels are mixed first, which le
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,7 +18,8 @@ from jaxtyping import Array, Complex, Float
 from scipy import fft, signal
 
 from mijax.models.convolutions import pad_time
-from mijax.models.layers import BatchNorm, each_trial, glorot, max_norm, require_length
+from mijax.models.layers import BatchNorm, glorot, max_norm, require_length
+from mijax.models.platforms import each_trial
 
 BANDS = tuple((float(low), low + 4.0) for low in range(4, 40, 4))  # Hz
 # The options that turn the reduced network into the original.
@@ -59,20 +61,21 @@ class FBCNet(nn.Module):
             moments = spatial @ x[..., time:].mean(0)
             mean, power = moments[..., 0], (moments[..., 1:] * spatial).sum(-1)
         scale, shift = BatchNorm(name="norm").affine(mean.ravel(), power.ravel(), train, bias)
-        spatial *= scale.reshape(bands, -1, 1)
-
-        @functools.partial(jax.checkpoint, policy=jax.checkpoint_policies.dots_saveable)
-        def variances(trial: Float[Array, "*band row column"]) -> Float[Array, " feature"]:
-            x = scale[:, None] * trial if plain else spatial @ trial[..., :time]
-            x = x.reshape(maps, time) + shift[:, None]
-            x = pad_time(_ACTIVATIONS[self.activation](x), 0, -time % self.pieces)
-            x = x.reshape(maps * self.pieces, -1)
-            x -= jax.lax.stop_gradient(x.mean(-1, keepdims=True))  # its gradient sums to zero
-            return (x * x).sum(-1) / (x.shape[-1] - 1)
-
-        x = each_trial(variances, x)
+        scale, shift = (values.reshape(bands, 1, -1, 1) for values in (scale, shift))
+        variances = functools.partial(_variances, activation=self.activation, time=time)
+        if plain:
+            x = variances(scale * self._cut(x.reshape(len(x), bands, -1, time)) + shift)
+        else:
+            spatial = (scale * spatial[:, None]).repeat(self.pieces, 1)
+            x = each_trial(lambda x: _mixed(variances, spatial, shift, self._cut(x[..., :time])), x)
+        x = x.mT.reshape(len(x), -1)
         x = jnp.log(jnp.clip(x, 1e-6, 1e6)) if self.log else x
         return nn.Dense(self.classes, kernel_init=glorot, name="classifier")(x)
+
+    @nn.nowrap
+    def _cut(self, x: Float[Array, "*lead row time"]) -> Float[Array, "*lead piece row sample"]:
+        x = pad_time(x, 0, -x.shape[-1] % self.pieces)
+        return x.reshape(*x.shape[:-1], self.pieces, -1).swapaxes(-2, -3)
 
     @nn.nowrap
     def precompute(
@@ -96,6 +99,40 @@ class FBCNet(nn.Module):
         """Keep the norm of a spatial filter at 2 or less, and of a class's weights at 0.5."""
         last = {**params["classifier"], "kernel": max_norm(params["classifier"]["kernel"], 0.5, 0)}
         return {**params, "spatial": max_norm(params["spatial"], 2.0, 0), "classifier": last}
+
+
+def _variances(
+    x: Float[Array, "*lead piece filter sample"], activation: str, time: int
+) -> Float[Array, "*lead piece filter"]:
+    """Of the activation in each piece. Samples beyond `time` count as zeros."""
+    pieces, _, samples = x.shape[-3:]
+    x = _ACTIVATIONS[activation](x) * (np.arange(pieces * samples) < time).reshape(pieces, 1, -1)
+    x -= jax.lax.stop_gradient(x.mean(-1, keepdims=True))  # its gradient sums to zero
+    return (x * x).sum(-1) / (samples - 1)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _mixed(
+    variances: Callable[[Array], Array],
+    spatial: Float[Array, "band piece filter channel"],
+    shift: Float[Array, "band 1 filter 1"],
+    trial: Float[Array, "band piece channel sample"],
+) -> Float[Array, "band piece filter"]:
+    """The variances under the spatial filters. The precomputed trial counts as a constant."""
+    return variances(spatial @ trial + shift)
+
+
+@_mixed.defjvp
+def _mixed_and_change(variances: Any, inputs: tuple, changes: tuple) -> tuple[Array, Array]:
+    """A variance depends on one filter only, so one backward pass gives every derivative.
+
+    They are few, and are taken while the trial is in the cache, so that it is read only once.
+    """
+    spatial, shift, trial = inputs
+    values, pull = jax.vjp(variances, spatial @ trial + shift)
+    (slopes,) = pull(jnp.ones_like(values))
+    by_weight = jnp.einsum("bpcs,bpfs->bpcf", trial, slopes)
+    return values, (by_weight * changes[0].mT).sum(-2) + slopes.sum(-1) * changes[1][..., 0]
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,7 +1,6 @@
 """Pieces that the networks share."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -30,21 +29,6 @@ def require_length(network: str, time: int, needed: int, rate: float) -> None:
         )
 
 
-def by_platform(
-    cpu: Callable[..., Array], accelerator: Callable[..., Array], *arrays: Any
-) -> Array:
-    """One of two forms of the same function, by the platform that the program is compiled for.
-
-    A CPU core is fastest in a loop over parts that fit its cache. A GPU or TPU would idle in it.
-    """
-    return jax.lax.platform_dependent(*arrays, cpu=cpu, default=accelerator)
-
-
-def each_trial(function: Callable[[Array], Array], x: Float[Array, "batch ..."]) -> Array:
-    """The function of every trial."""
-    return by_platform(lambda x: jax.lax.map(function, x), jax.vmap(function), x)
-
-
 def pooling(time: int, length: int, stride: int) -> Float[np.ndarray, "out time"]:
     """The matrix that takes the mean of every whole window."""
     offset = np.arange(time) - np.arange(0, time - length + 1, stride)[:, None]
@@ -54,8 +38,9 @@ def pooling(time: int, length: int, stride: int) -> Float[np.ndarray, "out time"
 def mean_pool(x: Float[Array, "*lead time"], length: int, stride: int) -> Float[Array, "*lead out"]:
     """The mean of every whole window along the last axis."""
     *lead, time = x.shape
-    if length == stride:
-        return x[..., : time - time % length].reshape(*lead, -1, length).mean(-1)
+    if length == stride <= 8:  # XLA is slow to reduce so short an axis
+        x = x[..., : time - time % length].reshape(*lead, -1, length)
+        return sum(jnp.unstack(x, axis=-1)) / length
     return x @ pooling(time, length, stride).T
 
 
@@ -127,5 +112,5 @@ class TemporalSpatial(nn.Module):
         temporal = self.param("temporal", glorot, (self.length, 1, self.maps))
         bias = self.param("temporal_bias", nn.initializers.zeros, (self.maps,))
         spatial = self.param("spatial", glorot, (x.shape[1], self.maps, self.maps))
-        x = convolve(x, jnp.einsum("kf,cfm->kcm", temporal[:, 0], spatial))
+        x = convolve(x.T, jnp.einsum("kf,cfm->kcm", temporal[:, 0], spatial))
         return BatchNorm(1, name="norm")(x, train, bias @ spatial.sum(0))

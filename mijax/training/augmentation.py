@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from mijax.data.members import PaddedExamples
+from mijax.models.platforms import unfused
 
 _SEGMENTS = 4
 
@@ -36,7 +37,7 @@ class Augmentation:
         """The chosen examples' trials and labels."""
         rows, labels = examples.rows[chosen], examples.labels[chosen]
         if not self:
-            return trials[rows], labels
+            return unfused(lambda: trials[rows]), labels
         splice, shift, flip, mirror, *partners = jax.random.uniform(key, (4 + _SEGMENTS, len(rows)))
         if self.splice:  # Lotte (2015)
             counts = examples.counts[labels]
