@@ -50,7 +50,7 @@ def fit(experiment, data):
     plan = jobs.plans_for(experiment.config, data, name, method)[0]
     tested = [job for job in plan.jobs if len(job.test.rows)]
     fitted = method.fit(data.trials, [job.member for job in tested], Trainer())
-    classes, adapts = data.dataset.classes, data.split.across_subjects
+    classes, adapts = data.dataset.classes, data.adapts
     return [
         (job, Decoder(classes, data.prep, method, params, {}, adapts))
         for job, params in zip(tested, fitted)

@@ -38,6 +38,8 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
 
     config.model.networks = 0.35  # each network's weight in the ensemble; the linear model has 1
 
+    if dataset == "recordings":
+        config.borrow.population = "pretrained"
     if dataset == "simulated":
         config.data.task = "five_states"
         config.data.subjects = "1-6"

@@ -12,6 +12,8 @@ from mijax.errors import InputError
 from mijax.files import expanded
 
 _CONFIG = "the config file that defines your own network"
+_EVENTS = "the trial markers and their classes, as in T1=left,T2=right"
+_READING = ("rate", "unit", "channels", "markers", "stream", "variables")
 _CHANNELS = "sites for unnamed channels, in their order, as in C3,Cz,C4; - leaves one out"
 
 
@@ -55,6 +57,26 @@ def _checked(kind: type, low: float, high: float, what: str) -> Callable[[str], 
     return parse
 
 
+def _window(text: str) -> tuple[float, float]:
+    with contextlib.suppress(ValueError):
+        start, end = map(float, text.strip("() ").split(","))
+        if math.isfinite(start + end):
+            return start, end
+    raise argparse.ArgumentTypeError(f"'{text}' is not two numbers of seconds, such as 0.5,3.5")
+
+
+def _add_decoder(command: argparse.ArgumentParser) -> None:
+    command.add_argument("decoder_path", metavar="DECODER", type=_path, help="or pretrained")
+    command.add_argument("--config", type=_path, metavar="FILE.py", help=_CONFIG)
+    command.add_argument("--events", help=f"{_EVENTS}; by default the training's")
+    command.add_argument(
+        "--classes",
+        type=lambda text: tuple(map(str.strip, text.split(","))),
+        help="for pretrained: of rest, left, right, hands, feet; by default those of --events",
+    )
+    command.add_argument("--window", type=_window, help="for pretrained: seconds; 0.5,3.5")
+
+
 def _stream_name(text: str) -> str:
     if not text.strip():
         raise argparse.ArgumentTypeError("a stream's name cannot be empty")
@@ -77,11 +99,9 @@ def _add_live(add: Callable[[str, str, str], argparse.ArgumentParser]) -> None:
         command.add_argument("--channels", help=_CHANNELS)
         command.add_argument("--timeout", type=_positive, help="end after so many silent seconds")
 
-    stream.add_argument("decoder_path", metavar="DECODER", type=_path)
-    stream.add_argument("--config", type=_path, metavar="FILE.py", help=_CONFIG)
+    _add_decoder(stream)
     stream.add_argument("--json", dest="as_json", action="store_true", help="a line per decision")
     stream.add_argument("--markers", help="the marker stream; SOURCE-markers, or the only one")
-    stream.add_argument("--events", help="the trial markers, if they differ from the training's")
     stream.add_argument("--name", help="of the stream of probabilities; SOURCE-decoded")
     stream.add_argument("--step", type=_positive, help="seconds between sliding decisions; 0.1")
     stream.add_argument("--smooth", type=seconds, help="their time constant in seconds; 0")
@@ -116,9 +136,12 @@ def _parser() -> argparse.ArgumentParser:
 
     train = add("train", "mijax.main:train", "Evaluate a config's methods and fit decoders.")
     train.epilog = "--config.KEY=VALUE sets a key, as in --config.data.subjects=1-10."
+    train.add_argument("path", nargs="?", type=_path, help="your recordings: `transfer`, adapting")
+    train.add_argument("--events", help=_EVENTS)
+    train.add_argument("--window", type=_window, help="seconds after the cue, as in 0.5,3.5")
+    _add_reading(train)
     train.add_argument(
         "--config",
-        required=True,
         metavar="NAME[:DATASET]",
         help="a .py file, or pairwise, baselines, transfer, fbcnet, channel_selection, multiview "
         "or spectrogram; on simulated (the default), physionet, recordings, ofner2017, "
@@ -132,11 +155,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(inspect)
 
     predict = add("predict", "mijax.decoding.predict:predict", "Apply a decoder to a recording.")
-    predict.add_argument("decoder_path", metavar="DECODER", type=_path)
+    _add_decoder(predict)
     predict.add_argument("path", metavar="RECORDING", type=_path)
     predict.add_argument("--out", type=_path, help="a CSV file; by default the standard output")
-    predict.add_argument("--config", type=_path, metavar="FILE.py", help=_CONFIG)
-    predict.add_argument("--events", help="the trial markers, if they differ from the training's")
     predict.add_argument("--step", type=_positive, default=0.5, help="seconds, without markers")
     _add_reading(predict)
 
@@ -171,6 +192,27 @@ def _split_overrides(argv: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     return rest, overrides
 
 
+def _as_keys(
+    path: Path | None,
+    config: str | None,
+    workdir: Path | None,
+    overrides: dict[str, str],
+    **flags: Any,
+) -> dict[str, Any]:
+    """The short flags of `train` as config keys. A key that is given as such comes first."""
+    if not (path or config):
+        raise InputError(
+            "Give your recordings, as in `mijax train ~/eeg --events=T1=left,T2=right`, or a "
+            "--config. See `mijax train --help`."
+        )
+    keys = {f"data.{name}": flags[name] for name in ("events", *_READING)}
+    keys |= {"data.path": path, "prep.window": flags["window"], "adapt": not config or None}
+    if path and ":" not in (config or ""):
+        config = f"{config or 'transfer'}:recordings"
+    given = {key: str(value) for key, value in keys.items() if value is not None}
+    return {"config": config, "workdir": workdir, "overrides": given | overrides}
+
+
 def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The function to call, as "module:name", and its arguments. Flags alone mean `train`."""
     if argv and argv[0].startswith(("--config", "--workdir")):
@@ -179,4 +221,4 @@ def parse(argv: Sequence[str]) -> tuple[str, dict[str, Any]]:
     if argv and argv[0] == "train":
         argv, extra["overrides"] = _split_overrides(argv)
     arguments = vars(_parser().parse_args(argv or ["--help"])) | extra
-    return arguments.pop("function"), arguments
+    return arguments.pop("function"), _as_keys(**arguments) if extra else arguments

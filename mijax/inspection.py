@@ -194,22 +194,20 @@ def _suggest(path: Path, summaries: list[_Summary], reading: dict[str, Any]) -> 
     short = [re.sub(r"^\w+/|\s", "", name) for name in full]
     classes = short if all(short) and len(set(short)) == len(chosen) else full
     events = ",".join(f"{markers.quoted(name)}={label}" for name, label in zip(chosen, classes))
-    keys = {"path": path, "events": events or "MARKER1=left,MARKER2=right", **reading}
-    flags = [
-        f"--config.data.{key}={shlex.quote(str(value))}" for key, value in keys.items() if value
-    ]
+    keys = {"events": events or "MARKER1=left,MARKER2=right", **reading}
+    flags = [f"--{key}={shlex.quote(str(value))}" for key, value in keys.items() if value]
     advice = "To train, keep the markers that are cues, and name each one's class after its '=':"
     if not chosen:
         advice = f"Training needs markers of two classes. {markers.ADD} Then:"
     unnamed = not any(map(channels.is_site, summaries[0].channels))
-    hint = (
-        "The channels have no sites, which some methods and figures need: data.channels names them."
-    )
+    hint = "The channels have no sites, which some methods and figures need: --channels names them."
     return [
         *[hint] * unnamed,
         advice,
+        *["Classes named left, right, rest, hands or feet start from the pretrained decoder."]
+        * (not unnamed),
         "",
-        "  " + " ".join(["mijax train --config=baselines:recordings", *flags]),
+        "  " + " ".join(["mijax train", shlex.quote(str(path)), *flags]),
     ]
 
 

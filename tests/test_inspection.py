@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from mijax import flags
 from mijax.eeg.markers import parse_events
 from mijax.errors import InputError
 from mijax.inspection import inspect
@@ -42,24 +43,18 @@ def test_the_suggested_command_survives_a_shell(study, capsys):
     assert "100 Hz, 15.0 s" in out and "S  1 (2)" in out and "1 file(s) cannot be read" in out
     assert "\x1b" not in out
     words = shlex.split(out.splitlines()[-1])
-    assert words[:4] == [
-        "mijax",
-        "train",
-        "--config=baselines:recordings",
-        f"--config.data.path={study}",
-    ]
-    assert parse_events(words[4].removeprefix("--config.data.events=")) == {
-        "S  1": "S1",
-        "S  2": "S2",
-    }
-    assert words[5:] == ["--config.data.unit=uV"]
+    function, arguments = flags.parse(words[1:])
+    assert (function, arguments["config"]) == ("mijax.main:train", "transfer:recordings")
+    keys = arguments["overrides"]
+    assert parse_events(keys.pop("data.events")) == {"S  1": "S1", "S  2": "S2"}
+    assert keys == {"data.path": str(study), "data.unit": "uV", "adapt": "True"}
 
 
 def test_heartbeats_are_not_suggested_and_commas_are_quoted(tmp_path, capsys):
     cues = [(2.0 + 4 * i, f"mi,{i % 2}") for i in range(8)] + [(1, "ping"), (9, "ping")]
     others = [(0.5 + 2 * i, "status") for i in range(19)] + [(3, "Trial Ends"), (7, "Trial Ends")]
     inspect(write_edf(tmp_path / "a.edf", noise(1, 4000), 100, ["C3"], cues + others))
-    events = shlex.split(capsys.readouterr().out.splitlines()[-1])[4].partition("=")[2]
+    events = shlex.split(capsys.readouterr().out.splitlines()[-1])[3].partition("=")[2]
     assert parse_events(events) == {"mi,0": "mi_0", "mi,1": "mi_1"}
 
 

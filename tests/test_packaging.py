@@ -38,6 +38,7 @@ def test_an_install_runs_the_main_job_outside_the_checkout(source, tmp_path):
     (workdir,) = (tmp_path / "runs").iterdir()
     assert len(table(workdir / "predictions.csv")) == 54
     assert (workdir / "report.html").is_file()
+    assert 0 < (site / "mijax/decoding/pretrained.npz").stat().st_size < 10e6
 
 
 def test_the_slurm_dry_run(tmp_path):

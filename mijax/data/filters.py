@@ -17,6 +17,7 @@ FAMILIES = {
 }
 
 
+@functools.lru_cache
 def design(rate: float, band: Band, notch: float | None, family: str = "butterworth") -> Sections:
     """Notch and band-pass as second-order sections. An edge beyond Nyquist has nothing to cut."""
     sections = [np.array([[1.0, 0, 0, 1, 0, 0]])]

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +60,8 @@ class Member:
     seed: int = 0
     settings: Mapping[str, float] = dataclasses.field(default_factory=dict)  # a sweep's values
     population: "Member | None" = None  # what a method that `pretrains` fits first; shared
+    pretrained: Any = None  # a population that was fitted before the run, for `Transfer`
+    adapts: bool = False  # its decoder will re-centre itself, so each session may have its centre
 
     @property
     def name(self) -> str:
@@ -105,6 +107,16 @@ class Member:
     def renumbered(self, rows: Int[np.ndarray, " row"]) -> "Member":
         """This member, for the trials that remain when only these sorted rows are kept."""
         return self.mapped(lambda part: Examples(np.searchsorted(rows, part.rows), part.labels))
+
+
+def sittings(trials: Trials, examples: Examples) -> Iterator[Examples]:
+    """What is aligned by itself: a subject's session if each has all their classes, else them."""
+    subjects = trials.subject[examples.rows]
+    for subject in dict.fromkeys(subjects):
+        own = examples.where(subjects == subject)
+        sessions = trials.session[own.rows]
+        apart = [own.where(sessions == session) for session in dict.fromkeys(sessions)]
+        yield from apart if all(set(part.labels) == set(own.labels) for part in apart) else [own]
 
 
 def inner_folds(trials: Trials, member: Member, count: int) -> list[tuple[Examples, Examples]]:

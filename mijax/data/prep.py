@@ -99,6 +99,13 @@ class Prep:
             else:
                 yield group, filters.zero_phase(x, sections, filters.ratio(source_rate, self.rate))
 
+    def missing(self, x: Float[np.ndarray, "input time"], spare: int) -> list[str]:
+        """The channels whose NaN spoil this window; none if `spare` or fewer are all NaN."""
+        finite = np.isfinite(x)
+        names = [self.inputs[i] for i in np.flatnonzero(~finite.all(axis=1))]
+        dead = len(names) == np.count_nonzero(~finite.any(axis=1)) <= spare
+        return [] if dead and not set(names) & set(self.reference) else names
+
     def first_sample(self, cue: float, source_rate: float) -> int:
         """Where a window starts in a conditioned stretch, for a cue this many seconds into it."""
         step = filters.ratio(source_rate, self.rate)
@@ -125,8 +132,11 @@ def require(wanted: Sequence[str], present: Sequence[str], where: str) -> None:
         )
 
 
-def cut(prep: Prep, recording: Recording, cues: Sequence[float]) -> Windows:
-    """The window at each cue (seconds). Each unbroken stretch is filtered as a whole."""
+def cut(prep: Prep, recording: Recording, cues: Sequence[float], spare: int = 0) -> Windows:
+    """The window at each cue (seconds). Each unbroken stretch is filtered as a whole.
+
+    Up to `spare` channels may be NaN throughout a window. They come out flat.
+    """
     require(prep.inputs, recording.channels, "The recording")
     rows = [recording.channels.index(name) for name in prep.inputs]
     step = filters.ratio(recording.rate, prep.rate)
@@ -138,7 +148,7 @@ def cut(prep: Prep, recording: Recording, cues: Sequence[float]) -> Windows:
             first = prep.first_sample(cue - start / recording.rate, recording.rate)
             if first < 0 or first + prep.samples > -(-(stop - start) * step // 1):
                 continue
-            if np.isfinite(raw[rows, prep.source_span(first, recording.rate)]).all():
+            if not prep.missing(raw[rows, prep.source_span(first, recording.rate)], spare):
                 firsts[i], faults[i] = first, ""
             else:
                 faults[i] = MISSING

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from mijax.data.trials import Trials
 from mijax.errors import InputError
@@ -41,11 +41,16 @@ class Split:
     shares: tuple[float, ...] = (0.8, 0.0, 0.2)  # training, validation, test
     seed: int = 0
     contiguous: bool = True  # whether `auto` may choose that scheme; release 1 had none
+    test: tuple[str, ...] = ()  # the sessions or runs to hold out, by name
 
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
             known = ", ".join(SCHEMES)
             raise InputError(f"Unknown split.scheme '{self.scheme}'; use one of {known}.")
+        if self.test and self.scheme not in ("auto", "sessions", "runs"):
+            raise InputError(
+                f"split.test and split.scheme={self.scheme} both say what is held out. Unset one."
+            )
         if self.protocol not in _PROTOCOLS:
             known = ", ".join(_PROTOCOLS)
             raise InputError(f"Unknown split.protocol '{self.protocol}'; use one of {known}.")
@@ -62,6 +67,8 @@ class Split:
 
     @property
     def kind(self) -> str:
+        if self.test:
+            return "named"
         return self.protocol if self.scheme == "paper" else self.scheme
 
     @property
@@ -162,11 +169,28 @@ def _shares(split: Split, subject: str, rows: Rows, labels: Labels) -> Fold:
     return Fold(subject, "0", rows[part == 0], rows[part == 2], rows[part == 1])
 
 
+def _named(names: Sequence[str], trials: Trials, rows: Rows) -> Bool[np.ndarray, "name row"]:
+    """Which rows each name means: those of a session, of a run, or of a SESSION/RUN."""
+    session, run = (np.char.lower(own[rows].astype(str)) for own in (trials.session, trials.run))
+    places = np.array([session, run, np.char.add(np.char.add(session, "/"), run)])
+    found = np.array([(places == name.lower()).any(axis=0) for name in names])
+    if absent := [name for name, own in zip(names, found) if not own.any()]:
+        known = dict.fromkeys(own for own in (*trials.session[rows], *trials.run[rows]) if own)
+        raise InputError(
+            f"Subject {trials.subject[rows[0]]} has no session or run '{absent[0]}'. Set "
+            f"split.test to some of {', '.join(known)}, or leave the subject out of split.targets."
+        )
+    return found
+
+
 def _within(split: Split, trials: Trials, labels: Labels, subject: str) -> list[Fold]:
     rows = np.flatnonzero(trials.subject == subject)
     scheme = scheme_for(split, trials, labels, rows)
     if scheme == "shares":
         return [_shares(split, subject, rows, labels[rows])]
+    if scheme == "named":
+        held = _named(split.test, trials, rows).any(axis=0)
+        return [Fold(subject, "0", rows[~held], rows[held])]
     if scheme == "chronological":
         return [Fold(subject, "0", rows[: len(rows) // 2], rows[len(rows) // 2 :])]
     if scheme == "contiguous":
@@ -239,9 +263,10 @@ def make_folds(
         counts = np.bincount(labels[fold.train], minlength=len(classes))
         if counts.min() < 2:
             rarest = classes[int(counts.argmin())]
+            how = "split.test" if split.test else f"split.scheme={split.scheme}"
             raise InputError(
                 f"Class '{rarest}' has too few trials to train on "
                 f"({counts.min()}) in fold {fold.name} of subject {fold.subject} under "
-                f"split.scheme={split.scheme}. Record more, or use another scheme."
+                f"{how}. Record more, or hold out less."
             )
     return folds

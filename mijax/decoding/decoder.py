@@ -1,140 +1,32 @@
-"""The decoder: all that prediction needs. Evaluation, `predict` and `stream` all run this code."""
+"""The decoder of whole recordings: at their trials, or in a sliding window."""
 
-import dataclasses
-import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
-from mijax.data.prep import Prep, cut, scale
+from mijax.data.prep import Prep, cut, require
 from mijax.decoding import inputs
-from mijax.eeg import markers as marking
+from mijax.decoding.trial_decoder import TrialDecoder
+from mijax.eeg.channels import SITES_64
+from mijax.eeg.fingerprints import Fingerprints
 from mijax.eeg.recording import Event, Recording
 from mijax.errors import InputError
-from mijax.methods.base import Method, Params, Probabilities, Signals
+from mijax.methods.base import Probabilities
 
 _log = logging.getLogger(__name__)
 _AT_ONCE = 2**26  # samples; a long recording's windows are cut a part at a time
+_MOST_NEWS = 5
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Decoder:
+class Decoder(TrialDecoder):
     """Public: `classes`, `channels`, `rate`, `window` and `predict_proba`."""
 
-    classes: tuple[str, ...]
-    prep: Prep
-    method: Method
-    params: Params
-    markers: Mapping[str, str]  # the markers that are trials, and each one's label
-    adapts: bool = False  # to each trial, unlabelled, once it has been predicted
-    simulated: bool = False
-    # How the training's files were read: those of data.channels, markers, stream, variables set.
-    read_options: Mapping[str, str] = dataclasses.field(default_factory=dict)
-
-    @functools.cached_property
-    def reading(self) -> Prep:
-        """The preprocessing of only those channels that the method uses."""
-        used = self.method.uses(self.params)
-        if used is None or self.prep.scale in ("trial", "minmax"):
-            return self.prep
-        return dataclasses.replace(self.prep, channels=tuple(self.prep.channels[i] for i in used))
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The channels that a recording must have."""
-        return self.reading.inputs
-
-    @property
-    def rate(self) -> float:
-        return self.prep.rate
-
-    @property
-    def window(self) -> tuple[float, float]:
-        return self.prep.window
-
-    def as_trials(self, windows: Float[np.ndarray, "trial used time"]) -> Signals:
-        """Windows of `reading`, scaled, with the unused channels as zeros."""
-        x = np.zeros((len(windows), len(self.prep.channels), windows.shape[2]), np.float32)
-        used = [self.prep.channels.index(name) for name in self.reading.channels]
-        x[:, used] = scale(windows, self.prep.scale)
-        return x
-
-    def decide(self, x: Signals) -> tuple[Probabilities, "Decoder"]:
-        """The probabilities of trials in time order, and the decoder to use for the next ones."""
-        variants, decoder = self.variants(x)
-        return variants[""], decoder
-
-    def variants(self, x: Signals) -> tuple[dict[str, Probabilities], "Decoder"]:
-        """`decide`, with the method's further read-outs beside the probabilities."""
-        if not self.adapts:
-            return self.method.variants(self.params, x), self
-        decoder, each = self, []
-        for trial in x[:, None]:
-            each.append(self.method.variants(decoder.params, trial))
-            decoder = decoder.after(trial)
-        return {name: np.concatenate([one[name] for one in each]) for name in each[0]}, decoder
-
-    def after(self, x: Signals) -> "Decoder":
-        """The decoder to use once this trial has been predicted."""
-        if not self.adapts:
-            return self
-        return dataclasses.replace(self, params=self.method.adapt(self.params, x))
-
-    def trials_among(self, events: Sequence[Event]) -> tuple[Event, ...]:
-        """The events that are trials, under their labels. Failing those, ones named as a class."""
-        return marking.relabel(events, self.markers) or tuple(
-            event for event in events if event.name in self.classes
-        )
-
-    def cues(self, recording: Recording, step: float = 0.5) -> tuple[Event, ...]:
-        """The recording's trials, or else an unlabelled cue every `step` seconds."""
-        if trials := self.trials_among(recording.events):
-            return trials
-        if recording.events:
-            _log.warning(
-                "None of the recording's markers (%s) is a trial for this decoder (%s), so a "
-                "window slides over it. --events names other markers.",
-                ", ".join(sorted({event.name for event in recording.events})),
-                ", ".join(self.markers or self.classes),
-            )
-        spare = recording.seconds - self.prep.samples / self.rate
-        if spare < -1e-9:
-            raise InputError(
-                f"The recording lasts {recording.seconds:g} s, less than the decoder's window of "
-                f"{self.prep.samples / self.rate:g} s."
-            )
-        starts = np.arange(0, spare + 1e-6, step)
-        return tuple(Event(float(start) - self.window[0], 0.0, "") for start in starts)
-
-    def warn_about(self, recording: Recording) -> None:
-        """Say what should temper trust in this decoder's predictions for this recording."""
-        for note in recording.notes:
-            _log.warning("%s", note)
-        if recording.rate < min(self.rate, 2 * (self.prep.band[1] or np.inf)):
-            _log.warning("At %g Hz the signal lacks frequencies that are decoded.", recording.rate)
-        if self.simulated:
-            _log.warning("This decoder was fitted on simulated data.")
-        if self.adapts:
-            _log.warning("Adaptation is on: each prediction draws on earlier, unlabelled trials.")
-
-    def decode(self, recording: Recording, cues: Sequence[Event]) -> Probabilities:
-        """A row per cue; NaN, with a warning, where its window cannot be had."""
-        p, decoder = np.full((len(cues), len(self.classes)), np.nan), self
-        count = max(1, _AT_ONCE // (len(self.prep.channels) * self.prep.samples))
-        faults: list[str] = []
-        for first in range(0, len(cues), count):
-            windows = cut(self.reading, recording, [c.onset for c in cues[first : first + count]])
-            faults += list(windows.faults)
-            if len(good := np.flatnonzero(windows.faults == "")):
-                p[first + good], decoder = decoder.decide(self.as_trials(windows.x[good]))
-        for fault in sorted(set(faults) - {""}):
-            _log.warning(
-                "No prediction for %d of %d windows that %s.", faults.count(fault), len(cues), fault
-            )
-        return p
+    def on(self, present: Sequence[str], where: str) -> "Decoder":
+        """Itself, for a recording or stream that has these channels; else a refusal."""
+        inputs.require_sites(self.channels, present, where)
+        return self
 
     def predict_proba(
         self,
@@ -154,5 +46,94 @@ class Decoder:
         recording, cues = inputs.as_recording(
             data, self.reading, channels, rate, start, self.read_options
         )
-        self.warn_about(recording)
-        return self.decode(recording, cues or self.cues(recording))
+        return self.apply(recording, cues)[1]
+
+    def apply(
+        self, recording: Recording, cues: Sequence[Event] = (), step: float = 0.5
+    ) -> tuple[Sequence[Event], Probabilities]:
+        """The cues and their probabilities: those given, the trials, or one every `step` s."""
+        _warn_about(self, recording)
+        cues = cues or self.trials_among(recording.events)
+        sliding, cues = not cues, cues or _sliding_cues(self, recording, step)
+        require(self.channels, recording.channels, "The recording")
+        if self.people:
+            _warn_of_leak(self, self.people, recording, cues)
+        return cues, _decoded(self, recording, cues, sliding)
+
+
+def _sliding_cues(decoder: Decoder, recording: Recording, step: float) -> tuple[Event, ...]:
+    if recording.events:
+        _log.warning(
+            "None of the recording's markers (%s) is a trial for this decoder (%s), so a "
+            "window slides over it. --events names other markers.",
+            ", ".join(sorted({event.name for event in recording.events})),
+            ", ".join(decoder.markers or decoder.classes),
+        )
+    seconds = decoder.prep.samples / decoder.rate
+    if recording.seconds < seconds - 1e-9:
+        raise InputError(
+            f"The recording lasts {recording.seconds:g} s, less than the decoder's window of "
+            f"{seconds:g} s."
+        )
+    starts = np.arange(0, recording.seconds - seconds + 1e-6, step)
+    return tuple(Event(float(start) - decoder.window[0], 0.0, "") for start in starts)
+
+
+def _warn_about(decoder: Decoder, recording: Recording) -> None:
+    """Say what should temper trust in this decoder's predictions for this recording."""
+    for note in recording.notes:
+        _log.warning("%s", note)
+    if recording.rate < min(decoder.rate, 2 * (decoder.prep.band[1] or np.inf)):
+        _log.warning("At %g Hz the signal lacks frequencies that are decoded.", recording.rate)
+    if decoder.simulated:
+        _log.warning("This decoder was fitted on simulated data.")
+    if decoder.adapts:
+        _log.warning("Adaptation is on: each prediction draws on earlier, unlabelled trials.")
+
+
+def _warn_of_leak(
+    decoder: Decoder, people: Fingerprints, recording: Recording, cues: Sequence[Event]
+) -> None:
+    """It looks at every channel that helps to tell, whichever the decoder reads."""
+    sites = tuple(name for name in recording.named("eeg") if name in SITES_64) or decoder.channels
+    prep = Prep(sites, decoder.rate, decoder.window, decoder.prep.band, causal=True)
+    windows = cut(prep, recording, [cue.onset for cue in cues[:64]])
+    if name := people.find(windows.x[windows.faults == ""], prep.channels, prep.rate):
+        _log.warning(
+            "LEAKY: this person is %s, whom the decoder was fitted on. Do not report a score "
+            "from these predictions.",
+            name,
+        )
+    elif text := people.doubt(prep.channels, prep.window, recording.rate):
+        _log.warning("%s", text)
+
+
+def _decoded(
+    decoder: Decoder, recording: Recording, cues: Sequence[Event], sliding: bool
+) -> Probabilities:
+    """A row per cue; NaN, with a warning, where its window cannot be had."""
+    p, last = np.full((len(cues), len(decoder.classes)), np.nan), -np.inf
+    count = max(1, _AT_ONCE // (len(decoder.prep.channels) * decoder.prep.samples))
+    faults: list[str] = []
+    news: dict[str, float] = {}
+    for first in range(0, len(cues), count):
+        onsets = [cue.onset for cue in cues[first : first + count]]
+        windows = cut(decoder.reading, recording, onsets, decoder.spare)
+        faults += list(windows.faults)
+        good = np.flatnonzero(windows.faults == "")
+        x = decoder.as_trials(windows.x[good])
+        if len(good) and not decoder.adapts:
+            p[first + good] = decoder.decide(x)[0]
+        for row, trial in zip(good, x[:, None]) if decoder.adapts else ():
+            found, after = decoder.step(trial)
+            p[first + row] = found[""]
+            if not sliding or decoder.is_due(onsets[row], last):
+                before, decoder, last = decoder, after(), onsets[row]
+                news.setdefault(decoder.news(before), last)
+    for text in list(filter(None, news))[:_MOST_NEWS]:
+        _log.warning("At %.0f s: %s", news[text], text)
+    for fault in sorted(set(faults) - {""}):
+        _log.warning(
+            "No prediction for %d of %d windows that %s.", faults.count(fault), len(cues), fault
+        )
+    return p

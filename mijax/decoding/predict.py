@@ -1,6 +1,5 @@
 """`mijax predict`: a decoder applied to a file."""
 
-import dataclasses
 import logging
 import sys
 from pathlib import Path
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mijax import files, readers
-from mijax.decoding.inputs import require_sites
 from mijax.decoding.predictions import as_csv
-from mijax.decoding.storage import load_decoder
+from mijax.decoding.pretrained import AnyCap
+from mijax.decoding.storage import for_command
 from mijax.eeg import markers
 from mijax.errors import InputError
 
@@ -37,27 +36,30 @@ def predict(
     out: Path | None = None,
     config: Path | None = None,
     events: str | None = None,
+    classes: tuple[str, ...] | None = None,
+    window: tuple[float, float] | None = None,
     step: float = 0.5,
     **reading: Any,
 ) -> None:
     """Write a row per trial marker, or per sliding window, to `out` or the standard output."""
-    decoder = load_decoder(decoder_path, config)
-    recording = readers.read(path, defaults=decoder.read_options, **reading)
+    chosen = for_command(
+        decoder_path, config, events, reading.get("channels"), classes=classes, window=window
+    )
+    recording = readers.read(path, defaults=chosen.read_options, **reading)
     if out:
         _check_out(out)
-    require_sites(decoder.channels, recording.channels, str(path))
+    if isinstance(chosen, AnyCap) and not events:
+        chosen = chosen.named_by({event.name for event in recording.events}, keep=bool(classes))
+    decoder = chosen.on(recording.channels, str(path))
     if events:
-        decoder = dataclasses.replace(decoder, markers=markers.parse_events(events))
         markers.check_found(decoder.markers, {e.name for e in recording.events}, recording.notes)
         if foreign := set(decoder.markers.values()) - set(decoder.classes):
             _log.warning("The decoder has no class %s.", ", ".join(sorted(foreign)))
-    decoder.warn_about(recording)
-    cues = decoder.cues(recording, step)
     rows = [
         (cue.onset, cue.name, decoder.classes[p.argmax()], *p.round(8))
         if np.isfinite(p).all()
         else (cue.onset, cue.name, "", *[""] * len(p))
-        for cue, p in zip(cues, decoder.decode(recording, cues))
+        for cue, p in zip(*decoder.apply(recording, step=step))
     ]
     table = as_csv(_HEADER.split(","), decoder.classes, rows)
     if out:

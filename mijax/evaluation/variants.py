@@ -45,9 +45,11 @@ def score(table: Table, variants: dict[str, Table], classes: Sequence[str]) -> J
             draws.append(scores.in_brief(rows))
         else:
             readouts[name] = scores.in_brief(rows)
+    frozen = readouts.pop("frozen", None)
     order = dict.fromkeys(name for name in (*RULES, *MODULES, *readouts) if name in readouts)
     return {
         "variants": {name: readouts[name] for name in order},
+        "frozen": frozen,
         "pairs": pairs,
         "calibration": {str(count): curve[count] for count in sorted(curve)},
         "permutation": _permutation_test(scores.in_brief(table), draws) if draws else None,

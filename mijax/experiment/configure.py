@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
+from ml_collections.config_dict import placeholder
 
 from mijax import config_file, trees
 from mijax.errors import InputError
@@ -29,7 +30,7 @@ _EXAMPLES = {
 }
 # Keys with a default that may still be switched off with None.
 _OPTIONAL = ("data.", "methods", "prep.band", "prep.channels", "prep.notch", "prep.rate",
-             "prep.reference", "prep.reject", "split.folds", "split.targets",
+             "prep.reference", "prep.reject", "split.folds", "split.targets", "split.test",
              "borrow.")  # fmt: skip
 
 
@@ -79,6 +80,8 @@ def load_config(spec: str, overrides: Mapping[str, Any] | None = None) -> Config
 def _settings(path: Path, defined: Mapping[str, Any], dataset: str) -> ConfigDict:
     try:
         config = (defined["get_config"](dataset) if dataset else defined["get_config"]()).unlock()
+        if "population" not in config.borrow:  # a file of release 1 may set all of `borrow`
+            config.borrow.population = placeholder(str)
         keys = flat(config.to_dict()).keys()
         common = flat(base_config(config.experiment).to_dict()).keys()
     except Exception as error:  # it is the user's own code

@@ -34,7 +34,8 @@ def base_config(experiment: str, dataset: str = "simulated") -> ConfigDict:
         "trials": placeholder(int),
         "confound": placeholder(str),
     }
-    config.borrow = {key: placeholder(str) for key in ("name", "path", "subjects", "task")}
+    borrowed = ("name", "path", "subjects", "task", "population")
+    config.borrow = {key: placeholder(str) for key in borrowed}
     config.prep = {
         "channels": placeholder(str),
         "reference": placeholder(str),
@@ -52,6 +53,7 @@ def base_config(experiment: str, dataset: str = "simulated") -> ConfigDict:
     }
     config.split = {
         "scheme": "auto",
+        "test": placeholder(str),
         "targets": placeholder(str),
         "folds": placeholder(int),
         "populations": 4,

@@ -1,5 +1,6 @@
 """Any method as a scikit-learn classifier, for `cross_val_score` and MOABB."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,16 +12,27 @@ from sklearn.utils.validation import check_is_fitted
 
 from mijax.data.members import Examples, Member
 from mijax.data.prep import Prep, require, scale
+from mijax.data.splits import Labels
 from mijax.data.trials import Trials
+from mijax.decoding.adaptation import usual_signal
+from mijax.decoding.decoder import Decoder
 from mijax.decoding.inputs import in_microvolts
 from mijax.eeg.channels import canonical
 from mijax.errors import InputError
+from mijax.experiment.borrowing import Start, start_from
 from mijax.experiment.configure import load_experiment
 from mijax.experiment.methods import chosen_methods, swept
-from mijax.methods.base import Probabilities, Signals
+from mijax.methods.base import Probabilities, Signals, adapts, parts
 from mijax.training.loop import Trainer
 
-_HEEDED = ("model.", "train.", "sweep.", "seed", "methods", "prep.band", "prep.scale")
+_HEEDED = ("model.", "train.", "sweep.", "seed", "methods", "prep.band", "prep.scale", "adapt",
+           "borrow.population")  # fmt: skip
+
+
+def _joined(X: Any) -> Any:
+    """scikit-learn indexes Epochs into a list of them."""
+    is_list = isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs)
+    return mne.concatenate_epochs(X, verbose="error") if is_list else X
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -28,6 +40,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
     X is MNE Epochs or [trial, channel, time], already filtered and cut; only the config's scaling
     is applied. An array needs its `rate`, and `channels` for a method that goes by their names.
+    `transfer` starts from the pretrained population, for which it needs the classes' names: from y,
+    from the Epochs' events, or as `classes`, in the order of the sorted labels.
     """
 
     def __init__(
@@ -38,14 +52,13 @@ class Classifier(ClassifierMixin, BaseEstimator):
         rate: float | None = None,
         channels: Sequence[str] | None = None,
         overrides: Mapping[str, Any] | None = None,
+        classes: Sequence[str] | None = None,
     ) -> None:
         self.method, self.config, self.overrides = method, config, overrides
-        self.rate, self.channels = rate, channels
+        self.rate, self.channels, self.classes = rate, channels, classes
 
     def _read(self, X: Any) -> tuple[Signals, tuple[str, ...], float]:
         names, rate = [] if self.channels is None else list(self.channels), self.rate
-        if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):
-            X = mne.concatenate_epochs(X, verbose="error")  # how scikit-learn indexes Epochs
         if isinstance(X, mne.BaseEpochs):
             X = X.copy().load_data().pick("eeg")
             X, names, rate = X.get_data() * 1e6, X.ch_names, X.info["sfreq"]
@@ -57,41 +70,94 @@ class Classifier(ClassifierMixin, BaseEstimator):
         numbered = [f"E{number + 1}" for number in range(x.shape[1])]
         return in_microvolts(x), tuple(map(canonical, names or numbered)), float(rate)
 
+    def _names(self, X: Any, labels: Labels) -> tuple[str, ...]:
+        """MOABB numbers the labels, and leaves their names in the Epochs."""
+        if self.classes is not None:
+            if len(set(self.classes)) != len(self.classes_):
+                raise InputError(
+                    f"classes needs a name for each of the {len(self.classes_)} labels."
+                )
+            return tuple(self.classes)
+        if isinstance(X, mne.BaseEpochs) and self.classes_.dtype.kind in "iuf":
+            names = {code: name for name, code in X.event_id.items()}
+            pairs = sorted(set(zip(labels, X.events[:, 2])))
+            if len(pairs) == len(self.classes_) == len({code for _, code in pairs}):
+                return tuple(names[code] for _, code in pairs)
+        return tuple(map(str, self.classes_))
+
+    def _population(self, name: str | None, x: Signals, classes: Sequence[str]) -> Start | None:
+        start, prep = start_from(name, self._prep, classes), self._prep
+        if start and (found := start.people.find(x, prep.channels, prep.rate)):
+            warnings.warn(
+                f"X holds trials of {found}, whom the population was fitted on. The score would be "
+                "leaky, so the population is refused, and the classifier does without it.",
+                stacklevel=3,
+            )
+            return None
+        if start and (text := start.people.doubt(prep.channels, prep.window, prep.rate)):
+            warnings.warn(text, stacklevel=3)
+        return start
+
     def fit(self, X: Any, y: Any) -> "Classifier":
-        x, channels, rate = self._read(X)
+        x, channels, rate = self._read(X := _joined(X))
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(labels) != len(x) or len(self.classes_) < 2:
             raise InputError("y needs a label for each trial, and at least two classes.")
-        given = {"prep.band": None, **(self.overrides or {}), "methods": self.method}
+        given = {
+            "prep.band": None,
+            "borrow.population": "pretrained",
+            **(self.overrides or {}),
+            "methods": self.method,
+        }
         if idle := [key for key in given if not key.startswith(_HEEDED)]:
             raise InputError(f"A Classifier has no use for {idle[0]}: X comes prepared.")
-        experiment = load_experiment(self.config, given)
+        experiment = load_experiment(
+            "transfer" if (self.method, self.config) == ("transfer", "baselines") else self.config,
+            given,
+        )
         config = experiment.config
         band = config.prep.band or (None, None)
         self._prep = Prep(
             channels, rate, (0.0, x.shape[2] / rate), band, scale=config.prep.scale or "none"
         )
         method = chosen_methods(experiment, self._prep, alone=True)[self.method]
-        self._method = swept(config, method)
+        method, classes = swept(config, method), self._names(X, labels)
+        borrows = any(part.borrows for part in parts(method))
+        self._start = self._population(config.borrow.population, x, classes) if borrows else None
         rows, one = np.arange(len(x)), np.full(len(x), "1")
         trials = Trials(
             scale(x, self._prep.scale), rate, channels, one, one, one, rows * 1.0, rows, band
         )
-        place, classes = {"subject": "1", "fold": "all"}, tuple(map(str, self.classes_))
-        member = Member(place, classes, Examples(rows, labels), seed=config.seed)
-        (self.params_,) = self._method.fit(trials, [member], Trainer())
+        adapting = config.adapt and adapts(method)
+        member = Member(
+            *({"subject": "1", "fold": "all"}, classes, Examples(rows, labels)),
+            seed=config.seed,
+            pretrained=self._start and self._start.population,
+            adapts=adapting,
+        )
+        (self.params_,) = method.fit(trials, [member], Trainer())
+        usual = usual_signal(trials.x)
+        self._decoder = Decoder(
+            classes, self._prep, method, self.params_, {}, adapting, usual=usual
+        )
         return self
 
     def predict_proba(self, X: Any) -> Probabilities:
         check_is_fitted(self)
-        (x, channels, rate), prep = self._read(X), self._prep
+        (x, channels, rate), prep = self._read(_joined(X)), self._prep
         require(prep.channels, channels, "X")
         if (rate, x.shape[2]) != (prep.rate, prep.samples):
             raise InputError(
                 f"X must have {prep.samples} samples at {prep.rate:g} Hz, as in `fit`."
             )
         x = x[:, [channels.index(name) for name in prep.channels]]
-        return self._method.predict(self.params_, scale(x, prep.scale))
+        if self._start and (found := self._start.people.find(x, prep.channels, rate)):
+            warnings.warn(
+                f"LEAKY: X holds trials of {found}, whom the population was fitted on. Do not "
+                'report this score; give overrides={"borrow.population": None}.',
+                stacklevel=2,
+            )
+        return self._decoder.decide(scale(x, prep.scale))[0]
 
     def predict(self, X: Any) -> Shaped[np.ndarray, " trial"]:
         p = self.predict_proba(X)

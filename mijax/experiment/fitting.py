@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from mijax import files, trees
-from mijax.data.members import EVERYTHING
+from mijax.data.members import EVERYTHING, Member
 from mijax.decoding import storage
+from mijax.decoding.adaptation import usual_signal
 from mijax.decoding.decoder import Decoder
 from mijax.decoding.predictions import Prediction
-from mijax.experiment.jobs import Job, Plan
+from mijax.eeg.fingerprints import Fingerprints
+from mijax.evaluation.outcome import LEAKY
+from mijax.experiment.jobs import STRANGERS, Job, Plan
+from mijax.experiment.study import Study
 from mijax.methods.base import Params, Probabilities
 from mijax.training.checkpoints import Checkpoints
 from mijax.training.loop import Trainer
@@ -84,6 +88,8 @@ def _tested(plan: Plan, job: Job, decoder: Decoder) -> dict[str, Probabilities]:
     for subject in dict.fromkeys(subjects):
         x = plan.trials.x[job.test.rows[subjects == subject]]
         variants = decoder.variants(x)[0]
+        if job.member.adapts and not job.check:
+            variants["frozen"] = dataclasses.replace(decoder, adapts=False).decide(x)[0]
         for name, p in ({job.check: variants[""]} if job.check else variants).items():
             found.setdefault(name, np.zeros((len(subjects), p.shape[1])))[subjects == subject] = p
     return found
@@ -122,17 +128,42 @@ def _spelt_out(part: str, classes: tuple[str, ...]) -> str:
     return f", {part}" if part else ""
 
 
+def _usual(plan: Plan, member: Member) -> Params:
+    """Of the person's own training trials."""
+    rows = member.train.rows
+    rows = rows[plan.trials.subject[rows] == member.place["subject"]]
+    return usual_signal(plan.trials.x[rows])
+
+
+def _save(study: Study, plan: Plan, job: Job, decoder: Decoder, folder: Path) -> None:
+    """A subject's decoder, and those for strangers: the ones that were scored, and one of all."""
+    subject, fold = job.member.place["subject"], job.member.place["fold"]
+    scored = study.split.across_subjects and study.release > 1 and not job.check
+    if fold == EVERYTHING:
+        storage.save_decoder(folder / files.as_filename(subject), decoder)
+    elif job.check == STRANGERS or (scored and not plan.name.endswith(LEAKY)):
+        tested = set(plan.trials.subject[job.test.rows])
+        people = [own for name, own in study.fingerprinted.items() if name not in tested]
+        people += [study.start.people] if study.start and job.member.pretrained else []
+        name = f"{STRANGERS}-fold-{fold}" if scored else STRANGERS
+        known = dataclasses.replace(decoder, people=Fingerprints.joined(people))
+        storage.save_decoder(folder / name, known)
+
+
 def carry_out(
+    study: Study,
     plan: Plan,
     blank: Decoder,
     trainer: Trainer,
     workdir: Path,
     findings: Findings,
     examine: Callable[[Job, Decoder, dict[str, Probabilities]], None] | None = None,
+    keep: bool = True,
 ) -> None:
     """`blank` is the decoder but for its parameters. `examine` sees each fit and its read-outs."""
     for job, params in _fitted(plan, trainer, workdir):
-        decoder = dataclasses.replace(blank, method=plan.method, params=params)
+        usual = _usual(plan, job.member) if study.release > 1 else {}
+        decoder = dataclasses.replace(blank, method=plan.method, params=params, usual=usual)
         readouts = _tested(plan, job, decoder)
         if examine:
             examine(job, decoder, readouts)
@@ -141,6 +172,5 @@ def carry_out(
             (findings.variants if name else findings.predictions).extend(rows)
         if not job.check:
             findings.fits.append(_summary(plan, job, params))
-        if job.member.place["fold"] == EVERYTHING:
-            subject = files.as_filename(job.member.place["subject"])
-            storage.save_decoder(workdir / "decoders" / plan.name / subject, decoder)
+        if keep:
+            _save(study, plan, job, decoder, workdir / "decoders" / plan.name)

@@ -13,8 +13,11 @@ from mijax.data.trials import Trials
 from mijax.errors import InputError
 from mijax.evaluation import time_order
 from mijax.experiment.study import Study
-from mijax.methods.base import Method, needs_others, parts
+from mijax.methods.base import Method, adapts, needs_others, parts
+from mijax.methods.transfer.method import Transfer
 from mijax.methods.views import Pieces
+
+STRANGERS = "@strangers"  # in place of a subject, for the decoder that is fitted on everyone
 
 
 class Job(NamedTuple):
@@ -81,6 +84,11 @@ def _earliest(fold: Fold, labels: Labels, fraction: float, most: int | None = No
     return fold._replace(train=np.sort(np.concatenate(kept)))
 
 
+def adapting(study: Study, method: Method) -> bool:
+    """In release 1 only `transfer` could."""
+    return study.adapts and (adapts(method) if study.release > 1 else isinstance(method, Transfer))
+
+
 def _job(
     study: Study, method: Method, labels: Labels, fold: Fold, seed: int, check: str = ""
 ) -> Job:
@@ -94,16 +102,28 @@ def _job(
     others, population, classes = NO_EXAMPLES, None, study.dataset.classes
     stranger = study.split.across_subjects and fold.name != EVERYTHING
     tested = np.unique(study.trials.subject[fold.test]) if stranger else [fold.subject]
+    peers = study.peers[tested[0]] if len(tested) else ()
     if any(part.borrows for part in parts(method)):
         others = examples(np.flatnonzero(~np.isin(study.trials.subject, tested)))
     if any(part.pretrains for part in parts(method)):
-        rows = np.flatnonzero(~np.isin(study.trials.subject, study.peers[tested[0]]))
+        rows = np.flatnonzero(~np.isin(study.trials.subject, peers))
         population = Member({"subject": "others"}, classes, examples(rows), seed=seed)
     if stranger and needs_others(method):
         train = NO_EXAMPLES
     place = {"subject": fold.subject, "fold": fold.name} | ({"check": check} if check else {})
-    member = Member(place, classes, train, valid, others, seed, population=population)
+    member = Member(
+        *(place, classes, train, valid, others, seed),
+        population=population,
+        pretrained=study.population_for(tested),
+        adapts=study.release > 1 and adapting(study, method),
+    )
     return Job(member, test, check)
+
+
+def _uncalibrated(job: Job) -> Job:
+    """The population alone, on the same test trials."""
+    alone = job.member.child("check", "calibration-0", train=NO_EXAMPLES, others=NO_EXAMPLES)
+    return Job(alone, job.test, "calibration-0")
 
 
 def _jobs(config: ConfigDict, study: Study, method: Method, extras: bool = True) -> list[Job]:
@@ -127,6 +147,13 @@ def _jobs(config: ConfigDict, study: Study, method: Method, extras: bool = True)
     for subject in () if config.split.shuffle_labels else study.targets:
         rows = np.flatnonzero(study.trials.subject == subject)
         jobs.append(_job(study, method, labels, Fold(subject, EVERYTHING, rows, rows[:0]), seed))
+    if study.split.across_subjects and study.release > 1 and not config.split.shuffle_labels:
+        rows = np.arange(len(labels) - len(study.public))
+        everyone = Fold(STRANGERS, EVERYTHING + " subjects", rows, rows[:0])
+        first = any(fold.name == "0" for fold in folds)  # so that one host fits it
+        jobs += [_job(study, method, labels, everyone, seed, STRANGERS)] * first
+    elif isinstance(method, Transfer) and method.population and study.adapts and checks.curve:
+        jobs += [_uncalibrated(job) for job in jobs[: len(folds)] if job.member.pretrained]
     for count in () if study.split.across_subjects else map(int, checks.curve):
         short = {f.subject for f in study.folds if np.bincount(labels[f.train]).min() < count}
         jobs += [

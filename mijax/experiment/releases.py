@@ -20,7 +20,7 @@ _RELEASE_1: dict[str, dict[str, Any]] = {
     # Their `get_defaults` then gives the rest.
     "multiview": {"model.published": True, "model.bands": 0, "model.align": False},
     "spectrogram": {"model.published": True},
-    "transfer": {"methods": None, "model.networks": 0.0},
+    "transfer": {"methods": None, "model.networks": 0.0, "borrow.population": None},
     "pairwise": {"prep.scale": "channel", "model.transfer": False},
 }
 

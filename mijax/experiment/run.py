@@ -21,8 +21,7 @@ from mijax.experiment import checks, fitting, jobs, releases, workdir
 from mijax.experiment.configure import Experiment
 from mijax.experiment.methods import chosen_methods, swept
 from mijax.experiment.study import Study, open_data, prepare
-from mijax.methods import base
-from mijax.methods.base import Method, describe
+from mijax.methods.base import describe
 from mijax.training import hosts as hosting
 from mijax.training.loop import Trainer
 from tfds_builders.dataset import Dataset
@@ -113,10 +112,6 @@ def _train(
     hosts.exchange("done")
 
 
-def _adapts(config: ConfigDict, study: Study, method: Method) -> bool:
-    return base.adapts(method) and (config.adapt or study.split.across_subjects)
-
-
 def _resolved(
     config: ConfigDict,
     study: Study,
@@ -133,7 +128,7 @@ def _resolved(
         "prep": dataclasses.asdict(study.prep),
         "schemes": {s: schemes[s] for s in study.dataset.subjects if s in schemes},
         "methods": {plan.name: describe(plan.method) for plan in plans},
-        "adapting": [plan.name for plan in plans if _adapts(config, study, plan.method)],
+        "adapting": [plan.name for plan in plans if jobs.adapting(study, plan.method)],
     }
 
 
@@ -149,16 +144,33 @@ def _fit(
     options = {key: config.data[key] for key in _READ_OPTIONS if config.data[key]}
     pause = 0.2 if sys.stderr.isatty() else 10  # a log file wants few lines
     for number, plan in enumerate(plans, 1):
-        adapts = _adapts(config, study, plan.method)
+        adapts = jobs.adapting(study, plan.method)
         blank = Decoder(
-            data.classes, study.prep, plan.method, {}, data.markers, adapts, data.simulated, options
+            data.classes,
+            study.prep,
+            plan.method,
+            {},
+            data.markers,
+            adapts,
+            data.simulated,
+            options,
+            release=study.release,
         )
         title = f"{plan.name} ({number} of {len(plans)})"
         with tqdm(desc=title, disable=quiet, mininterval=pause, smoothing=0.1) as bar:
             memory = int(config.run.memory_gb * 2**30)
             trainer = Trainer(memory, save_every=config.run.save_seconds, bar=bar)
             examine = examiner if plan is examiner.plan else None
-            fitting.carry_out(plan, blank, trainer, folder, findings, examine)
+            fitting.carry_out(
+                study,
+                plan,
+                blank,
+                trainer,
+                folder,
+                findings,
+                examine,
+                not config.split.shuffle_labels,
+            )
     return findings
 
 

@@ -1,11 +1,13 @@
 """From a config to the trials and folds of a study."""
 
 import collections
+import contextlib
 import dataclasses
+import functools
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from ml_collections import ConfigDict
@@ -15,11 +17,13 @@ from mijax.data.prep import Prep, require
 from mijax.data.splits import Fold, Labels, Split, make_folds, scheme_for, shortage
 from mijax.data.trials import Trials
 from mijax.eeg import channels
+from mijax.eeg.fingerprints import Fingerprints
 from mijax.errors import InputError
 from mijax.experiment import borrowing
 from mijax.experiment.configure import Experiment, names
 from mijax.experiment.methods import chosen_methods
-from mijax.methods.base import needs_others
+from mijax.methods import base
+from mijax.methods.transfer.models import Population
 from mijax.training.hosts import Hosts
 from tfds_builders.dataset import Dataset, open_dataset, parse_subjects
 
@@ -43,6 +47,23 @@ class Study:
     release: int  # whose trials, folds and permutations these are
     span: tuple[float, float]  # the config's window; with prep.slide, the decoder's is shorter
     windows: Trials  # what is trained on: the trials, or with prep.slide several windows of each
+    adapts: bool = False  # whether the decoders that can adapt do
+    start: borrowing.Start | None = None
+    inside: frozenset[str] = frozenset()  # the subjects who may not start from it
+    recorded_at: float = 0.0  # the lowest rate among the recordings
+
+    @functools.cached_property
+    def fingerprinted(self) -> dict[str, Fingerprints]:
+        t = self.trials
+        return {
+            s: Fingerprints.of(
+                f"subject {s}", t.x[t.subject == s], t.channels, t.rate, self.recorded_at
+            )
+            for s in dict.fromkeys(t.subject.tolist())
+        }
+
+    def population_for(self, subjects: Iterable[str]) -> Population | None:
+        return self.start.population if self.start and self.inside.isdisjoint(subjects) else None
 
     @property
     def alone(self) -> bool:
@@ -136,6 +157,16 @@ def _note_order(trials: Trials) -> None:
                 )
 
 
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """For a look ahead. The run itself comes to the same notes."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def _reads_everyone(
     experiment: Experiment, dataset: Dataset, mine: list[str], hosts: Hosts
 ) -> bool:
@@ -144,13 +175,16 @@ def _reads_everyone(
         return True
     if len(mine) == len(dataset.subjects) and hosts.count == 1:
         return False  # they are all read anyway
-    logging.disable(logging.WARNING)  # `prepare` comes to the same notes
-    try:
+    with _quietly():
         parts = hosts.exchange(load.survey(dataset, mine))
         prep = make_prep(experiment.config, [load.RecordingInfo(*r) for p in parts for r in p])
-        return any(map(needs_others, chosen_methods(experiment, prep).values()))
-    finally:
-        logging.disable(logging.NOTSET)
+        return any(map(base.needs_others, chosen_methods(experiment, prep).values()))
+
+
+def _uses_population(experiment: Experiment, prep: Prep) -> bool:
+    with _quietly():
+        methods = chosen_methods(experiment, prep).values()
+    return any(part.borrows for method in methods for part in base.parts(method))
 
 
 def _peers(
@@ -186,7 +220,15 @@ def _scorable(targets: list[str], shortages: list[dict[str, str]]) -> list[str]:
 def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     """Read this host's subjects. Everyone is read only where a fit needs other people."""
     config, given, release = experiment.config, experiment.config.split, experiment.release
-    split = Split(given.scheme, given.folds, given.protocol, given.shares, config.seed, release > 1)
+    split = Split(
+        given.scheme,
+        given.folds,
+        given.protocol,
+        given.shares,
+        config.seed,
+        release > 1,
+        names(given.test),
+    )
     targets = list(parse_subjects(given.targets, dataset.subjects))
     mine = hosts.share(targets)
     everyone = split.across_subjects or _reads_everyone(experiment, dataset, mine, hosts)
@@ -223,7 +265,11 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
         trials = dataclasses.replace(
             trials, x=windows.x[:: len(windows) // max(len(trials), 1) or 1]
         )
+    start, inside, rates = None, frozenset[str](), sorted({info.rate for info in infos})
+    if config.borrow.population and not public and _uses_population(experiment, prep):
+        start = borrowing.start_from(config.borrow.population, prep, dataset.classes)
+        inside = borrowing.inside(start, trials, prep, rates) if start else inside
     return Study(
         *(dataset, prep, split, trials, labels, folds, mine, borrowed, fingerprints, peers),
-        *(release, span, windows),
+        *(release, span, windows, config.adapt or split.across_subjects, start, inside, rates[0]),
     )

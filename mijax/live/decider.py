@@ -12,6 +12,7 @@ from jaxtyping import Float
 
 from mijax.decoding.decoder import Decoder
 from mijax.eeg.recording import Event
+from mijax.errors import listing
 from mijax.live.stamps import Gaps
 from mijax.live.stretch import GAP, Fault, Stretch
 
@@ -35,12 +36,15 @@ class Decision(NamedTuple):
 
 
 class Decider:
-    """Decides as `Decoder.decode` would on the same samples, a gap being a break in them."""
+    """Decides as `Decoder.apply` would on the same samples, a gap being a break in them."""
 
     def __init__(self, decoder: Decoder, rate: float, settings: Settings) -> None:
         self.decoder = decoder  # one that adapts is replaced after every cue
+        self.news: list[str] = []  # for the user; whoever reads them clears them
+        self._sliding: Decoder | None = decoder  # until a cue comes, it adapts to sliding windows
+        self._learnt, self._dead = -math.inf, list[str]()
         self._rate, self._settings, self._gaps = rate, settings, Gaps(rate)
-        self._stretch, self._start = Stretch(decoder.reading, rate), 0.0
+        self._stretch, self._start = Stretch(decoder.reading, rate, decoder.spare), 0.0
         self._markers: list[tuple[float, str]] = []  # by stamp, until the signal gets that far
         self._cues: list[tuple[float, str]] = []  # by onset, until their windows are complete
         self._slid = 0
@@ -68,7 +72,8 @@ class Decider:
             if i:
                 yield from self._give_up_cues(GAP)
                 self._start += self._stretch.seconds
-                self._stretch, self._average = Stretch(self.decoder.reading, self._rate), None
+                self._stretch = Stretch(self.decoder.reading, self._rate, self.decoder.spare)
+                self._average = None
             if start < stop:
                 self._stretch.append(x[:, start:stop], stamps[start:stop])
                 yield from self._place_markers()
@@ -116,16 +121,30 @@ class Decider:
             self._average = None
             yield Decision(time, onset, label, None, window)
             return
-        x = self.decoder.as_trials(window[None])
-        (p,) = self.decoder.method.predict(self.decoder.params, x)
-        if not np.isfinite(p).all():
+        if (dead := self._stretch.dead) != self._dead:
+            self._dead, names = dead, listing(dead)
+            self.news.append(
+                f"No signal in {names}: carrying on without it."
+                if dead
+                else "All channels are back."
+            )
+        decoder = (label is None and self._sliding) or self.decoder
+        found, after = decoder.step(decoder.as_trials(window[None]))
+        if not np.isfinite(p := found[""][0]).all():
             yield Decision(time, onset, label, None, _NO_NUMBER)
-        elif label is None:
-            p = self._smoothed(onset, p)
-            yield Decision(time, onset, label, p, self._doubt(p))
-        else:
-            yield Decision(time, onset, label, p, self._doubt(p))
-            self.decoder = self.decoder.after(x)  # only now, so that the decision does not wait
+            return
+        p = self._smoothed(onset, p) if label is None else p
+        yield Decision(time, onset, label, p, self._doubt(p))
+        # It learns only now, so that the decision does not wait.
+        if label is not None:
+            self.decoder, self._sliding = after(), None
+            self._tell(self.decoder.news(decoder))
+        elif self._sliding and decoder.is_due(onset, self._learnt):
+            self._sliding, self._learnt = after(), onset
+            self._tell(self._sliding.news(decoder))
+
+    def _tell(self, text: str) -> None:
+        self.news += [text] if text and not self._dead else []
 
     def _doubt(self, p: Float[np.ndarray, " class"]) -> Fault | None:
         if p.max() >= self._settings.threshold:

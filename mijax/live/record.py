@@ -107,16 +107,10 @@ def _read_back(path: Path) -> None:
 
 
 def train_command(folder: Path, classes: Sequence[str], time_scale: float) -> str:
-    settings = {
-        "data.path": folder,
-        "data.events": ",".join(classes),
-        "methods": "tangent",
-        "prep.causal": True,
-    }
+    words = ["mijax", "train", str(folder), f"--events={','.join(classes)}"]
     if time_scale != 1:
-        settings["prep.window"] = f"({0.5 * time_scale:g},{3.5 * time_scale:g})"
-    flags = (f"--config.{key}={shlex.quote(str(value))}" for key, value in settings.items())
-    return " ".join(["mijax train --config=baselines:recordings", *flags])
+        words.append(f"--window={0.5 * time_scale:g},{3.5 * time_scale:g}")
+    return shlex.join(words)
 
 
 def _make(folder: Path) -> None:

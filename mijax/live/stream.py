@@ -1,7 +1,6 @@
 """`mijax stream`: a decoder applied to an LSL stream."""
 
 import contextlib
-import dataclasses
 import gc
 import itertools
 import logging
@@ -15,10 +14,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mijax.decoding.decoder import Decoder
-from mijax.decoding.inputs import require_sites
-from mijax.decoding.storage import load_decoder
+from mijax.decoding.pretrained import AnyCap
+from mijax.decoding.storage import for_command
 from mijax.eeg.channels import canonical
-from mijax.eeg.markers import parse_events
 from mijax.errors import InputError
 from mijax.live import lsl, outputs, sources
 from mijax.live.decider import Decider, Decision, Settings
@@ -38,10 +36,12 @@ class Reading:
     """One connection's chunks as decisions: channels by name, in microvolts, and none stale."""
 
     def __init__(
-        self, decoder: Decoder, settings: Settings, first: lsl.Chunk, scale: float | None
+        self, chosen: Decoder | AnyCap, settings: Settings, first: lsl.Chunk, scale: float | None
     ) -> None:
         names, rate = [canonical(label) for label in first.header.labels], first.header.rate
-        require_sites(decoder.channels, names, "The stream")
+        decoder = chosen.on(names, "The stream")
+        if decoder is not chosen:
+            _warm_up(decoder)
         if twice := [name for name in decoder.channels if names.count(name) > 1]:
             raise InputError(f"The stream has several channels named {twice[0]}. Rename them.")
         if rate < min(decoder.rate, 2 * (decoder.prep.band[1] or np.inf)):
@@ -66,6 +66,8 @@ class Reading:
                 late = Fault("late", f"The window ended more than {_LATE:g} s ago.")
                 decision = decision._replace(fault=late)
             yield decision
+        while self.decider.news:
+            _log.warning("%s", self.decider.news.pop(0))
 
     def _is_superseded(self, stamp: float) -> bool:
         behind, now = self._newest - stamp, lsl.clock()
@@ -83,7 +85,7 @@ class Reading:
 
 
 def decisions(
-    decoder: Decoder,
+    decoder: Decoder | AnyCap,
     settings: Settings,
     amplifier: sources.Amplifier,
     markers: sources.Markers,
@@ -120,23 +122,21 @@ def _report(decision: Decision, trouble: str | None) -> str | None:
     return code
 
 
-def _ready(path: Path, config: Path | None, events: str | None) -> Decoder:
-    """The decoder, checked, and run once so that nothing is left to compile."""
-    decoder = load_decoder(path, config)
+def _warm_up(decoder: Decoder) -> None:
+    """Run it once, so that nothing is left to compile."""
+    shape = (1, len(decoder.reading.channels), decoder.prep.samples)
+    decoder.decide(decoder.as_trials(np.random.default_rng(0).normal(0, 10, shape)))
+
+
+def _check(decoder: Decoder, path: Path) -> None:
     if not decoder.prep.causal:
         raise InputError(
             f"The decoder {path} was fitted with zero-phase filters, which need future samples. "
             "Train it again with --config.prep.causal=True."
         )
-    if events:
-        decoder = dataclasses.replace(decoder, markers=parse_events(events))
     if decoder.simulated:
         _log.warning("This decoder was fitted on simulated data.")
-    if decoder.adapts:
-        _log.warning("Adaptation is on: each decision draws on the earlier, unlabelled cues.")
-    shape = (1, len(decoder.reading.channels), decoder.prep.samples)
-    decoder.decide(decoder.as_trials(np.random.default_rng(0).normal(0, 10, shape)))
-    return decoder
+    _warm_up(decoder)
 
 
 def stream(
@@ -148,6 +148,8 @@ def stream(
     markers: str | None = None,
     channels: str | None = None,
     events: str | None = None,
+    classes: tuple[str, ...] | None = None,
+    window: tuple[float, float] | None = None,
     unit: str | None = None,
     name: str | None = None,
     step: float = Settings.step,
@@ -159,7 +161,11 @@ def stream(
 ) -> None:
     """Decode until stopped, for `duration` seconds, `count` decisions or `timeout` of silence."""
     scale, name = units.parse(unit) if unit else None, name or f"{source}-decoded"
-    decoder = _ready(decoder_path, config, events)
+    decoder = for_command(decoder_path, config, events, channels, classes=classes, window=window)
+    if isinstance(decoder, Decoder):
+        _check(decoder, decoder_path)
+    if isinstance(decoder, AnyCap) or decoder.adapts:
+        _log.warning("Adaptation is on: each decision draws on the earlier, unlabelled signal.")
     if step * decoder.rate < 1 or name == source:
         raise InputError(
             f"--step must be at least a sample, {1 / decoder.rate:g} s, and --name must differ "

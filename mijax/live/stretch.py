@@ -49,7 +49,9 @@ class _Tail:
 class Stretch:
     """Takes `prep.inputs` in microvolts. Cues are in seconds from its first sample."""
 
-    def __init__(self, prep: Prep, rate: float) -> None:
+    def __init__(self, prep: Prep, rate: float, spare: int = 0) -> None:
+        self._spare = spare  # so many channels may be dead
+        self.dead: list[str] = []  # in the last window
         self._prep, self._rate, self._filter = prep, rate, prep.causal_filter(rate)
         seconds = HISTORY + max(prep.window[1], 0) - min(prep.window[0], 0)
         self._raw = _Tail(len(prep.inputs), round(seconds * rate), np.float32)
@@ -95,29 +97,28 @@ class Stretch:
         span, first = self._span(cue), self._prep.first_sample(cue, self._rate)
         if span.start < self._raw.start:
             return GAP
-        fault = fault_in(self._raw[span], self._prep.inputs, self._rate)
+        fault, self.dead = _judged(self._raw[span], self._prep, self._rate, self._spare)
         return fault or self._filtered[first : first + self._prep.samples]
 
 
-def fault_in(
-    x: Float[np.ndarray, "channel time"], names: tuple[str, ...], rate: float
-) -> Fault | None:
-    """What makes this unfiltered signal unfit for a decision."""
-    if len(missing := np.flatnonzero(~np.isfinite(x).all(axis=1))):
-        return Fault("nan", f"Missing values (NaN) in {listing(names[i] for i in missing)}.")
+def _judged(
+    x: Float[np.ndarray, "input time"], prep: Prep, rate: float, spare: int
+) -> tuple[Fault | None, list[str]]:
+    """What makes this unfiltered signal unfit for a decision, and the channels that are dead."""
+    if missing := prep.missing(x, spare):
+        return Fault("nan", f"Missing values (NaN) in {listing(missing)}."), []
+    x = np.nan_to_num(x)
     same, run = x[:, 1:] == x[:, :-1], min(round(_FLAT * rate), x.shape[1] - 1)
     suspects = np.flatnonzero(same.sum(axis=1) >= run)
-    if flat := [names[i] for i in suspects if b"\1" * run in same[i].tobytes()]:
-        return Fault(
-            "flat",
-            f"Flat signal in {listing(flat)}. Check the electrodes, or train without them "
-            "(prep.channels).",
-        )
+    flat = [prep.inputs[i] for i in suspects if b"\1" * run in same[i].tobytes()]
+    if len(flat) > spare:
+        remedy = "Check the electrodes, or train without them (prep.channels)."
+        return Fault("flat", f"Flat signal in {listing(flat)}. {remedy}"), []
     size = float(np.median(x[:, -round(rate) :].std(axis=1)))
     if not quality.PLAUSIBLE[0] <= size <= quality.PLAUSIBLE[1]:
         return Fault(
             "amplitude",
             f"An amplitude of {size:.2g} microvolts is implausible for EEG. Check the electrodes, "
             "or give the stream's unit with --unit.",
-        )
-    return None
+        ), []
+    return None, flat

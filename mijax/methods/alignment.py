@@ -9,14 +9,19 @@ from jaxtyping import Float, Int
 
 from mijax.data.members import NO_EXAMPLES, Examples, Member, rows_of, side_by_side
 from mijax.data.trials import Trials
-from mijax.methods.base import FlaxNetwork, Method, Pair, Params, Probabilities, Signals
+from mijax.methods.base import (
+    ALIGNMENT_TRIALS,
+    FlaxNetwork,
+    Method,
+    Pair,
+    Params,
+    Probabilities,
+    Signals,
+)
 from mijax.methods.classical import covariance
 
 if TYPE_CHECKING:
     from mijax.training.loop import Trainer
-
-_MEMORY = 32  # adaptation follows about this many of the latest trials
-_LOUDEST = 3.0  # times the usual power, at which a new trial's weight stops growing
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Align(Method):
             stranger = set(trials.subject[rows]) != {member.place.get("subject")}
             known = rows if len(rows) else rows_of([member])
             known = known[:: -(-len(known) // 128)] if stranger else known
-            seen = 1 if stranger else min(len(rows), _MEMORY)
+            seen = 0 if stranger else ALIGNMENT_TRIALS
             fitted.append(self._state(_typical(trials.x[known]), seen))
             rows = rows_of([alone])
             inputs.append(
@@ -96,11 +101,8 @@ class Align(Method):
         return self.inner.variants(params["inner"], _whitened(params, x))
 
     def adapt(self, params: Params, x: Signals) -> Params:
-        mean, seen = params["covariance"], int(params["seen"])
-        for new in covariance.covariances(x):
-            seen += 1
-            loudness = np.trace(new) / (_LOUDEST * np.trace(mean))
-            mean = mean + (new / max(1, loudness) - mean) / min(seen, _MEMORY)
+        seen = int(params["seen"])
+        mean = covariance.followed(params["covariance"], _typical(x), seen / (seen + len(x)))
         return params | self._state(mean, seen)
 
     def network(self, params: Params, pair: Pair) -> FlaxNetwork:

@@ -23,6 +23,8 @@ Probabilities: TypeAlias = Float[np.ndarray, "trial class"]
 Pair: TypeAlias = tuple[int, int] | None  # two classes, in their order
 FlaxNetwork: TypeAlias = tuple["nn.Module", dict[str, Any]]  # a module and its variables
 
+ALIGNMENT_TRIALS = 16  # in `adapt`, a person's calibration counts as so many new trials
+
 
 @dataclasses.dataclass(frozen=True)
 class Method:
@@ -50,7 +52,7 @@ class Method:
         return {"": self.predict(params, x)}
 
     def adapt(self, params: Params, x: Signals) -> Params:
-        """The parameters after seeing unlabelled trials; `params` itself if nothing adapts."""
+        """The parameters aligned to these unlabelled trials; `params` itself if nothing is."""
         return params
 
     def uses(self, params: Params) -> Int[np.ndarray, " channel"] | None:

@@ -107,4 +107,5 @@ def detail(results: Json) -> str:
     return (
         f"It gets {percent(lead['accuracy'])} % of the test trials right{mean} (95 % interval "
         f"{words.span(lead['interval'])} %). Guessing would get {percent(lead['chance'])} %."
+        + (f" Frozen, without adapting, it gets {words.frozen(lead)} %." if lead["frozen"] else "")
     )

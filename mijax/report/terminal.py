@@ -62,11 +62,12 @@ def _methods(results: Json) -> list[str]:
     methods, brief = results["methods"], ("chance", "precision", "recall", "f1")
     spread = len(results["subjects"]) > 1
     mean = "mean ± SD" if spread else "accuracy"
-    rows = [["Method, %", mean, "95 % interval", *brief[:-1], "F1", ""]]
+    frozen = any(own["frozen"] for own in methods.values())
+    rows = [["Method, %", mean, "95 % interval", *["frozen"] * frozen, *brief[:-1], "F1", ""]]
     for name, own in methods.items():
         accuracy = percent(own["accuracy"]) + (f" ± {percent(own['sd'])}" if spread else "")
         beside = f"trial-wise {percent(own['trialwise_accuracy'])}" if own["leaky"] else ""
-        scores = [percent(own[score]) for score in brief]
+        scores = [words.frozen(own)] * frozen + [percent(own[score]) for score in brief]
         rows.append([words.title(name), accuracy, words.span(own["interval"]), *scores, beside])
     return _table(rows)
 

@@ -22,6 +22,7 @@ QUESTIONS = {
 _SCHEMES = {
     "runs": "held-out runs",
     "sessions": "held-out sessions",
+    "named": "the sessions or runs of split.test",
     "contiguous": "held-out stretches of time",
     "chronological": "the later half of the trials",
     "subjects": "unseen subjects",
@@ -102,6 +103,8 @@ def cautions(results: Json) -> list[str]:
         found.append(
             f"Adaptation is on for {', '.join(adapting)}: each prediction also draws on the "
             "subject's earlier test trials, without their labels."
+            + " The frozen score is without that."
+            * any(m["frozen"] for m in methods.values())
         )
     if any(method["leaky"] for method in methods.values()):
         found.append(
@@ -126,6 +129,10 @@ def variants_title(names: Collection[str]) -> str:
     if set(names) <= set(RULES):
         return "Combination rule"
     return "Module" if set(names) <= set(MODULES) else "Read-out"
+
+
+def frozen(method: Json) -> str:
+    return percent(method["frozen"]["accuracy"] if method["frozen"] else None)
 
 
 def variant(own: Json | None) -> str:

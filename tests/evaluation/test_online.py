@@ -59,5 +59,5 @@ def test_a_replay_decides_as_predict_does_and_never_looks_outside_its_stretch():
     stretches = list(online.replay(decoder, whole, 4, 13))
     np.testing.assert_allclose([t[[0, -1]] for t, _ in stretches], [(4.99, 9.99), (10.99, 12.99)])
     part = dataclasses.replace(whole, signal=signal[:, 400:1000], breaks=())
-    expected = decoder.decode(part, decoder.cues(part, online.STEP))
+    expected = decoder.apply(part, step=online.STEP)[1]
     np.testing.assert_allclose(stretches[0][1], expected, atol=1e-4)

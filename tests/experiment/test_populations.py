@@ -66,7 +66,7 @@ def test_a_fit_changes_with_other_people_and_not_with_its_test_trials(name, sche
         ({"data_subjects": "1-2"}, [1, 1]),
         ({"data_subjects": "1-10"}, [7, 7, 8, 8]),
         ({"data_subjects": "1-10", "split_targets": "9-10"}, [8]),
-        ({"data_subjects": "1-10", "split_scheme": "subjects", "split_folds": 5}, [6, 8, 8, 8]),
+        ({"data_subjects": "1-10", "split_scheme": "subjects", "split_folds": 5}, [6, 8, 8, 8, 10]),
         ({"data_subjects": "1", "borrow_name": "simulated", "borrow_task": "ghimire_three",
           "borrow_subjects": "2-4"}, [3]),
     ],

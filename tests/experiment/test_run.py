@@ -42,7 +42,7 @@ def test_the_work_directory(done):
         "decoders/pairwise-4/2/decoder.json",
     ):
         stored = (done / name).read_text()
-        assert json.loads(stored)["format"] == (2 if "decoder" in name else 1)
+        assert json.loads(stored)["format"] == (3 if "decoder" in name else 1)
         assert '"simulated": true' in stored
     assert "simulated" in (done / "report.html").read_text().lower()
 

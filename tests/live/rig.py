@@ -31,27 +31,17 @@ def recording(rate=160.0, trials=6, seed=0):
     return Recording(x.astype(np.float32), rate, CHANNELS, ("eeg",) * 4, tuple(events))
 
 
-class Drifting(Tangent):
-    """Adapts in a way that shows every trial it has seen, and their order."""
-
-    def adapt(self, params, x):
-        return params | {"bias": 0.5 * params["bias"] + np.tanh(x[0, :2, 0])}
-
-
 @functools.cache
 def decoder(prep=PREP, adapts=False):
     source = recording(trials=20, seed=99)
     x = scale(cut(prep, source, [event.onset for event in source.events]).x, prep.scale)
-    method, member = (
-        (Drifting if adapts else Tangent)(),
-        planted.member(np.arange(20) % 2, range(20)),
-    )
+    method, member = Tangent(), planted.member(np.arange(20) % 2, range(20))
     (params,) = method.fit(SimpleNamespace(x=x), [member], planted.TRAINER)
     return Decoder(("left", "right"), prep, method, params, {"T1": "left", "T2": "right"}, adapts)
 
 
 def offline(model, source):
-    return model.decode(source, model.cues(source))
+    return model.apply(source)[1]
 
 
 def spoiled(source, row, start, stop, value):

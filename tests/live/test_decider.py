@@ -60,7 +60,9 @@ def test_live_equals_offline_for_any_chunks(sizes, rate, prep, adapts, delay, mi
     found = live(model, source, sizes, delay)
     np.testing.assert_allclose(table(found, cued=True), rig.offline(model, source), atol=1e-4)
     cues = [(d.onset, d.label) for d in found if d.label]
-    assert cues == [(pytest.approx(cue.onset), cue.name) for cue in model.cues(source)]
+    assert cues == [
+        (pytest.approx(cue.onset), cue.name) for cue in model.trials_among(source.events)
+    ]
     if not adapts:
         expected = rig.offline(model, dataclasses.replace(source, events=()))
         np.testing.assert_allclose(table(found, cued=False), expected, atol=1e-4)
@@ -82,7 +84,7 @@ def test_the_planted_classes_are_found_and_adaptation_shows():
     p = table(live(rig.decoder(), source), cued=True)
     assert p.argmax(axis=1).tolist() == [0, 1] * 4
     adapted = table(live(rig.decoder(adapts=True), source), cued=True)
-    assert np.allclose(adapted[0], p[0]) and abs(adapted[1:] - p[1:]).max() > 0.05
+    assert adapted.argmax(axis=1).tolist() == [0, 1] * 4 and abs(adapted[1:] - p[1:]).max() > 0.05
 
 
 def test_history_is_bounded_and_still_right_after_it_wraps():

@@ -56,7 +56,7 @@ def test_igasakis_timeline_at_a_scale_and_the_train_command(bench, run, capsys):
     found = trials(run("--timeline=igasaki", "--time-scale=0.2"))
     assert found[0].duration == 2 and found[1].onset - found[0].onset == pytest.approx(12, abs=0.3)
     command = capsys.readouterr().out.splitlines()[-1]
-    assert command.startswith("mijax train") and "--config.data.events=left,right" in command
+    assert command.startswith("mijax train") and command.endswith("=left,right --window=0.1,0.7")
 
 
 def test_a_second_run_leaves_the_first_alone(bench, run, tmp_path):

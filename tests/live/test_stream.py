@@ -20,6 +20,7 @@ from mijax.live.stamps import Gaps, Steadier
 from mijax.live.stream import stream
 from mijax.methods.classical.tangent import Tangent
 from mijax.readers.options import Options
+from tests.decoding import hands
 from tests.live import rig
 
 SOURCE = rig.recording()
@@ -148,7 +149,7 @@ def test_dropped_samples_abstain_for_one_window(bench, run, said, stop):
     assert np.isnan(cued(lines)[:, 0]).tolist() == [False, False, True, False, False, False]
     rest = dataclasses.replace(SOURCE, signal=SOURCE.signal[:, round(stop * 160) :])
     later = [cue._replace(onset=cue.onset - round(stop * 160) / 160) for cue in SOURCE.events[3:]]
-    np.testing.assert_allclose(cued(lines)[3:], rig.decoder().decode(rest, later), atol=1e-4)
+    np.testing.assert_allclose(cued(lines)[3:], rig.decoder().apply(rest, later)[1], atol=1e-4)
     assert said.text.count("Samples are missing") == 1 == said.text.count("Decoding again")
 
 
@@ -307,3 +308,16 @@ def test_which_stream_gives_the_cues(bench, said, others, options, picked):
     ]
     assert [info.name for info in sources.Markers("amp", options)._pick(seen)] == picked
     assert ("'psychopy', 'unity'" in said.text) == (others == ["psychopy", "unity"])
+
+
+def test_the_pretrained_decoder_names_its_channels_and_says_when_one_dies(
+    bench, published, capsys, said
+):
+    source, labels = hands.person(trials=8, effect=0.8)
+    bench.play(rig.spoiled(source, 3, 20.5, 99, 0), leave=True)
+    words = "stream pretrained --source=amp --timeout=8 --json --step=2 --events=T1=left,T2=right"
+    stream(**flags.parse([*words.split(), "--channels=C3,C1,C4"])[1])
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert cued(lines)[2:].argmax(axis=1).tolist() == labels[2:].tolist()
+    assert "uses 3 channels: C3, C1, C4" in said.text
+    assert "No signal in 'C1': carrying on without it" in said.text

@@ -6,6 +6,8 @@ import pytest
 
 from mijax import trees
 from mijax.data.members import Examples
+from mijax.data.prep import Prep
+from mijax.decoding.decoder import Decoder
 from mijax.errors import InputError
 from mijax.methods.classical.tangent import Tangent
 from mijax.methods.mirror import find_mirror
@@ -24,11 +26,9 @@ def accuracy(p, labels):
 
 
 def in_order(params, x):
-    rows = []
-    for trial in x[:, None]:
-        rows.append(METHOD.predict(params, trial)[0])
-        params = METHOD.adapt(params, trial)
-    return np.array(rows)
+    classes = tuple("abcdefg"[: len(params["shares"])])
+    prep = Prep(tuple(f"E{i}" for i in range(x.shape[1])), RATE, (0, 1))
+    return Decoder(classes, prep, METHOD, params, {}, adapts=True).decide(x)[0]
 
 
 def assert_same(first, second):
@@ -60,7 +60,6 @@ def test_a_stranger_is_decoded_once_aligned_and_with_fitting_confidence(crowd):
     assert accuracy(p, labels[:80]) > 0.75
     assert abs(p.max(axis=1).mean() - accuracy(p, labels[:80])) < 0.1
     assert_same(params, trees.grow(before.items()))
-    assert "recent" not in METHOD.adapt(params, trials.x[:40])
 
 
 def test_own_trials_overrule_a_population_with_swapped_labels(crowd):

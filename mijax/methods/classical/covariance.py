@@ -50,6 +50,12 @@ def typical(matrices: Float[np.ndarray, "trial channel channel"]) -> Matrices:
     return np.mean(matrices / power, axis=0) * np.median(power)
 
 
+def followed(before: Matrices, now: Matrices, share: float) -> Matrices:
+    """`now`, steadied by a share of the correlations `before`, which outlast a change of gain."""
+    gains = np.sqrt(np.diag(now) / (np.diag(before) + _SILENCE))
+    return (1 - share) * now + share * before * np.outer(gains, gains)
+
+
 def map_eigenvalues(function: Callable[[np.ndarray], np.ndarray], matrices: Matrices) -> Matrices:
     """A function of symmetric matrices: `np.log` gives the matrix logarithm."""
     values, vectors = np.linalg.eigh(matrices)
@@ -65,6 +71,11 @@ def logarithm(matrices: Matrices) -> Matrices:
 def whitener(matrices: Matrices) -> Matrices:
     """The inverse square root: of all whitenings, the one that stays closest to the electrodes."""
     return map_eigenvalues(lambda values: values**-0.5, matrices)
+
+
+def whitened_by(whiten: Matrices) -> Matrices:
+    """The inverse of `whitener`."""
+    return map_eigenvalues(lambda values: values**-2.0, whiten.astype(float))
 
 
 def to_vectors(matrices: Matrices) -> Float[np.ndarray, "*batch entry"]:

@@ -4,7 +4,7 @@ A *readout* is a prior (stored as "focus") with weights for each view. A decoder
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,18 +19,32 @@ from mijax.methods.transfer.views import Frequencies, Views, features
 _FOLDS = 3
 _JUDGES = 24  # at most this many people take part in validating the population's model
 _TRUST, _CROWD = 1.5, 3  # the weight of a large population's mean; the size that earns half of it
+_PRETRAINED = 12  # a pretrained population counts as so many people of the study's own
+_FEW = 16  # so many of the person's trials earn half the right to correct it
 
 Others: TypeAlias = Sequence[tuple[AlignedTrials, Views]]  # each with their `contrasts`
 
 
 class Population(NamedTuple):
-    readout: Params  # its scores estimate a new person's targets
-    moments: Params
+    """What other people have taught. The readouts' summed scores estimate a person's targets."""
+
+    readouts: dict[str, Params]
+    moments: Sequence[Params]
+    bias: Float[np.ndarray, " class"] | float = 0.0  # of a stranger's logits
+
+    def scaled(self, factors: Mapping[str, float]) -> "Population":
+        """With each view's weights times its factor, and without the other views."""
+        return self._replace(readouts={k: _rescaled(r, factors) for k, r in self.readouts.items()})
+
+    def joined(self, other: "Population") -> "Population":
+        taken = "'" * any(name in self.readouts for name in other.readouts)
+        readouts = self.readouts | {name + taken: own for name, own in other.readouts.items()}
+        return Population(readouts, [*self.moments, *other.moments])
 
 
-def _rescaled(readout: Params, factors: Float[np.ndarray, " view"]) -> Params:
-    pairs = zip(readout["weights"].items(), factors)
-    return readout | {"weights": {name: w * np.float32(factor) for (name, w), factor in pairs}}
+def _rescaled(readout: Params, factors: Mapping[str, float]) -> Params:
+    kept = {name: w for name, w in readout["weights"].items() if name in factors}
+    return readout | {"weights": {name: w * np.float32(factors[name]) for name, w in kept.items()}}
 
 
 def scores(
@@ -49,38 +63,54 @@ class LinearModels:
     exponent: float
     calibrate: bool
 
-    def population(self, people: Others, mirror: Mirror | None) -> Population:
-        """The mean of the people's own models, all fitted with one prior."""
+    def population(
+        self, people: Others, mirror: Mirror | None, pretrained: Population | None = None
+    ) -> Population | None:
+        """The mean of the people's own models, fitted with one prior, and of a `pretrained` one."""
+        crowd = _PRETRAINED if pretrained else _CROWD
+        if pretrained:
+            pretrained = pretrained.scaled(dict.fromkeys(self.names, crowd / (len(people) + crowd)))
+        if not people:
+            return pretrained
         moment = moments([contrast for _, contrast in people], mirror)
         prior = prior_of([moment], self.exponent)
         # One person's model is mostly noise to another; a mean of many is shrunk too far.
-        share = _TRUST / (len(people) + _CROWD)
+        share = _TRUST / (len(people) + crowd)
         total: Params = dict.fromkeys(self.names, 0)
         for person, _ in people:
             for name, found in features(person.views, prior, self.frequencies, self.names).items():
                 total[name] += share * ridge(found, person)[0]
-        return Population({"focus": prior, "weights": total}, moment)
+        own = Population({"population": {"focus": prior, "weights": total}}, [moment])
+        return own.joined(pretrained) if pretrained else own
 
-    def for_strangers(self, people: Others, mirror: Mirror | None) -> Params:
-        """The population's readout, calibrated on people who were held out of it."""
-        judges = people[:: -(-len(people) // _JUDGES)]
+    def guesses(
+        self, population: Population | None, person: AlignedTrials
+    ) -> Float[np.ndarray, "view trial class"]:
+        total = np.zeros((len(self.names), len(person.labels), person.classes))
+        for readout in population.readouts.values() if population else ():
+            places = [self.names.index(name) for name in readout["weights"]]
+            total[places] += scores(readout, person.views, self.frequencies)
+        return total
+
+    def trust(
+        self, people: Others, mirror: Mirror | None, pretrained: Population | None
+    ) -> dict[str, float]:
+        """Each view's weight for a stranger, from people who were held out of the population."""
+        judges = people[:: -(-len(people) // _JUDGES) or 1]
         held_out = []
         for fold in range(min(_FOLDS, len(judges)) if self.calibrate and len(judges) > 1 else 0):
             rest = [one for index, one in enumerate(judges) if index % _FOLDS != fold]
-            readout = self.population(rest, mirror).readout
+            population = self.population(rest, mirror, pretrained)
             for person, _ in judges[fold::_FOLDS]:
-                found = scores(readout, person.views, self.frequencies)
+                found = self.guesses(population, person)
                 held_out.append((found - found.mean(axis=1, keepdims=True), person))
-        weights = view_weights(held_out, self.names)
-        return _rescaled(self.population(people, mirror).readout, weights)
+        return dict(zip(self.names, view_weights(held_out, self.names)))
 
     def personal(
         self, person: AlignedTrials, order: Int[np.ndarray, " trial"], population: Population | None
     ) -> dict[str, Params]:
         """Calibrated readouts. Trials that share a number in `order` are held out together."""
-        guesses = np.zeros((len(self.names), len(person.labels), person.classes))
-        if population:
-            guesses = scores(population.readout, person.views, self.frequencies)
+        guesses = self.guesses(population, person)
         fold, held_out = _thirds(person.labels, order), []
         for out in (fold == k for k in np.unique(fold)):
             if self.calibrate and set(person.labels[~out]) == set(person.labels):
@@ -90,9 +120,9 @@ class LinearModels:
                 held_out.append((found[:, out], person.where(out)))
         weights = view_weights(held_out, self.names)
         own, gains = self._correct(person, guesses, population)
-        readouts = {"personal": _rescaled(own, weights)}
+        readouts = {"personal": _rescaled(own, dict(zip(self.names, weights)))}
         if population:
-            readouts["population"] = _rescaled(population.readout, weights * gains)
+            readouts |= population.scaled(dict(zip(self.names, weights * gains))).readouts
         return readouts
 
     def _correct(
@@ -102,11 +132,15 @@ class LinearModels:
         population: Population | None,
     ) -> tuple[Params, Float[np.ndarray, " view"]]:
         """A readout for what the guesses miss, and the gain of each view's guess."""
-        sources = [moments([contrasts(person)]), *([population.moments] if population else [])]
+        sources = [moments([contrasts(person)]), *(population.moments if population else [])]
         prior = prior_of(sources, self.exponent)
         found = features(person.views, prior, self.frequencies, self.names)
         weights, gains = zip(*(ridge(found[n], person, g) for n, g in zip(self.names, guesses)))
-        return {"focus": prior, "weights": dict(zip(self.names, weights))}, np.array(gains)
+        own = {"focus": prior, "weights": dict(zip(self.names, weights))}
+        if not (population and "pretrained" in population.readouts):
+            return own, np.array(gains)
+        share = len(person.labels) / (len(person.labels) + _FEW)
+        return _rescaled(own, dict.fromkeys(self.names, share)), 1 + share * (np.array(gains) - 1)
 
 
 def _thirds(

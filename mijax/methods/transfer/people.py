@@ -1,11 +1,9 @@
 """From a member's examples to aligned people. The work is shared between members."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from jaxtyping import Int
 
-from mijax.data.members import Examples
+from mijax.data.members import Examples, sittings
 from mijax.data.trials import Trials
 from mijax.methods.base import Params
 from mijax.methods.transfer.prior import contrasts
@@ -32,13 +30,22 @@ class People:
         frame = alignment(parts, self._frequencies, self._whiten)
         return frame, aligned(parts, frame, self._frequencies)
 
+    def align_sessions(self, examples: Examples) -> Views:
+        """The examples' views, in their order, with each sitting aligned by itself."""
+        each = [sitting.rows for sitting in sittings(self.trials, examples)]
+        order = np.argsort(np.concatenate(each))[np.argsort(np.argsort(examples.rows))]
+        views = [self.align(rows)[1] for rows in each]
+        return {name: np.concatenate([own[name] for own in views])[order] for name in views[0]}
+
     def person(self, examples: Examples, views: Views, classes: int) -> AlignedTrials:
         return AlignedTrials(views, examples.labels, self._runs[examples.rows], classes)
 
     def others(self, examples: Examples, classes: int) -> list[tuple[AlignedTrials, Views]]:
         """Everyone who has two classes or more, each with their `contrasts`."""
         keys = []
-        for sitting in self._sittings(examples):
+        for sitting in sittings(self.trials, examples):
+            if len(set(sitting.labels)) < 2:
+                continue
             keys.append(key := (fingerprint(sitting), classes))
             if key not in self._others:
                 if (rows := sitting.rows.tobytes()) not in self._views:
@@ -47,13 +54,3 @@ class People:
                 self._others[key] = person, contrasts(person)
         self._others = {key: self._others[key] for key in keys}  # permutations would pile up
         return list(self._others.values())
-
-    def _sittings(self, examples: Examples) -> Iterator[Examples]:
-        """A subject's sessions apart if each has all their classes, otherwise together."""
-        subjects = self.trials.subject[examples.rows]
-        for subject in dict.fromkeys(subjects):
-            own = examples.where(subjects == subject)
-            sessions = self.trials.session[own.rows]
-            apart = [own.where(sessions == session) for session in dict.fromkeys(sessions)]
-            if len(known := set(own.labels)) > 1:
-                yield from apart if all(set(part.labels) == known for part in apart) else [own]

@@ -39,7 +39,7 @@ def prior_of(sources: Sequence[Params], power: float) -> Params:
     """The axes of the summed `moments`, strongest first, and how much each one counts."""
     result = {}
     for name in sources[0]:
-        values, axes = np.linalg.eigh(sum(source[name] for source in sources))
+        values, axes = np.linalg.eigh(sum(source[name] for source in sources if name in source))
         gains = (values[::-1] / values[-1]) ** power
         result[name] = {"axes": axes.T[::-1].astype(np.float32), "gains": gains.astype(np.float32)}
     return result

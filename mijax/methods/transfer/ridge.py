@@ -18,7 +18,7 @@ _FEW, _MANY, _HALFWAY = 1.0, 4.0, 1500
 _RUN = 0.3  # an offset for each run, so that what merely tells runs apart counts for little
 # The calibration's prior: each view's usual weight, and the variances of its multiples.
 # `space` drifts most between runs, which trials held out of the same runs cannot show.
-_USUAL = {"space": 0.3, "rhythms": 0.9, "slow": 0.9}
+USUAL = {"space": 0.3, "rhythms": 0.9, "slow": 0.9}
 _TOGETHER, _APART = 0.25, 0.1
 
 
@@ -77,7 +77,7 @@ def view_weights(
 
     Each trial's run is taken as known, so scores that only tell runs apart earn no trust.
     """
-    usual = np.array([_USUAL[name] for name in names])
+    usual = np.array([USUAL[name] for name in names])
     if not held_out:
         return usual
     scores = np.concatenate([found for found, _ in held_out], axis=1)

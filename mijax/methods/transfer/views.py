@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 from scipy.fft import dct, idct
 
+from mijax.data.filters import Band
 from mijax.methods.base import Params, Signals
 from mijax.methods.classical import covariance
 
@@ -37,6 +38,10 @@ class Frequencies:
     rate: float
     low: float
     high: float
+
+    @classmethod
+    def of(cls, samples: int, rate: float, band: Band) -> "Frequencies":
+        return cls(samples, rate, band[0] or 0.0, band[1] or rate / 2)
 
     @property
     def hertz(self) -> Float[np.ndarray, " component"]:
@@ -71,15 +76,24 @@ def components(x: Signals, frequencies: Frequencies) -> Views:
     return {name: np.ascontiguousarray(part) for name, part in parts.items() if part.shape[-1]}
 
 
-def alignment(parts: Views, frequencies: Frequencies, whiten: bool) -> Params:
-    """What re-centres one person (He and Wu, 2020)."""
-    result = {}
+def alignment(
+    parts: Views,
+    frequencies: Frequencies,
+    whiten: bool,
+    before: Params | None = None,
+    seen: int = 0,
+) -> Params:
+    """What re-centres one person (He and Wu, 2020). An alignment from `before` counts as `seen`."""
+    result, share = {}, seen / (seen + len(parts["rhythms"]))
     for name, part in parts.items():
         mean = covariance.typical((part @ part.mT).astype(float) / part.shape[-1])
         shrunk = covariance.shrink(mean, _SHRINKAGE if whiten else 1)
+        if before:
+            shrunk = covariance.followed(covariance.whitened_by(before[name]), shrunk, share)
         result[name] = covariance.whitener(shrunk).astype(np.float32)
     spectra = np.mean((result["rhythms"] @ parts["rhythms"]) ** 2, axis=1)
-    return result | {"levels": np.median(spectra @ _bands(frequencies) ** 2, axis=0) + _TINY}
+    levels = np.median(spectra @ _bands(frequencies) ** 2, axis=0) + _TINY
+    return result | {"levels": levels + share * (before["levels"] - levels) if before else levels}
 
 
 def aligned(parts: Views, frame: Params, frequencies: Frequencies) -> Views:
@@ -101,8 +115,9 @@ def features(views: Views, prior: Params, frequencies: Frequencies, names: Seque
     scaled = {name: part["gains"][:, None] * part["axes"] for name, part in prior.items()}
     result = {"space": covariance.to_vectors(scaled["space"] @ views["space"] @ scaled["space"].T)}
     if "rhythms" in names:
-        axes, gains = prior["space"]["axes"][:_AXES], prior["space"]["gains"][:_AXES]
-        spectra = _cross_spectra(axes @ views["rhythms"], frequencies)
+        used = int(prior["space"].get("used", _AXES))
+        axes, gains = prior["space"]["axes"][:used], prior["space"]["gains"][:used]
+        spectra = cross_spectra(axes @ views["rhythms"], frequencies)
         spectra /= views["levels"][:, :, None, None, None]
         # This rises like the matrix logarithm, but is bounded and needs no eigendecomposition.
         bent = -np.linalg.inv(spectra + _KNEE * np.eye(len(axes), dtype=np.float32))
@@ -116,7 +131,14 @@ def features(views: Views, prior: Params, frequencies: Frequencies, names: Seque
     }
 
 
-def _cross_spectra(
+def centres(frequencies: Frequencies) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each band's middle in Hz, each stretch's in seconds, and each band's number of components."""
+    gains, seconds = _bands(frequencies), frequencies.samples / frequencies.rate
+    hertz = frequencies.hertz[frequencies.fast] @ gains / gains.sum(axis=0)
+    return hertz, (np.arange(_STRETCHES) + 0.5) * seconds / _STRETCHES, gains.sum(axis=0)
+
+
+def cross_spectra(
     fast: Float[np.ndarray, "trial axis component"], frequencies: Frequencies
 ) -> Complex[np.ndarray, "trial band stretch axis axis"]:
     bank, windows = _bank(frequencies)

@@ -1,0 +1,141 @@
+"""Recognising people whom a population was fitted on, under any name, format, filter or rate.
+
+A trial is known by a hash of the fine structure of its spectrum, and a person by their covariance.
+Neither gives back any signal.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int, Shaped, UInt8
+from scipy import fft, linalg, ndimage
+
+from mijax.eeg.channels import SITES_64
+
+_SECONDS, _HERTZ = 2.0, np.arange(9, 28, 0.5)
+_KEPT_EVERY, _TRIED_EVERY = 0.5, 0.1  # seconds between the starts of a trial's hashed pieces
+_BITS, _SAME_PIECE = 256, 0.8  # a copy's hash correlates by 0.94; the likest stranger's by 0.6
+_ENOUGH_SITES = 16
+_SAME_PERSON = 0.13  # times the root of the number of sites; about halfway to the nearest stranger
+_MOST_TRIED = 48  # trials
+
+
+def _hashes(
+    x: Float[np.ndarray, "trial channel time"], channels: Sequence[str], rate: float, step: float
+) -> Float[np.ndarray, "trial piece bit"]:
+    """Signs of random projections (Charikar, 2002), of C3 - C4, which no reference changes."""
+    length = round(_SECONDS * rate)
+    if not {"C3", "C4"} <= set(channels) or x.shape[2] < length or rate < 2 * _HERTZ[-1]:
+        return np.zeros((len(x), 0, _BITS), np.float32)
+    signal = x[:, channels.index("C3")] - x[:, channels.index("C4")]
+    starts = np.arange(0, x.shape[2] - length + 0.5, step * rate).round().astype(int)
+    pieces = signal[:, starts[:, None] + np.arange(length)]
+    waves = np.exp(-2j * np.pi * np.arange(length)[:, None] * _HERTZ / rate)
+    sizes = abs((pieces - pieces.mean(axis=2, keepdims=True)) * np.hanning(length) @ waves)
+    detail = sizes / (ndimage.uniform_filter1d(sizes, 7) + 1e-12) - 1
+    directions = np.random.RandomState(0).normal(size=(len(_HERTZ), _BITS))  # a frozen generator
+    return np.sign(detail @ directions).astype(np.float32)
+
+
+def _covariance(
+    x: Float[np.ndarray, "trial channel time"], channels: Sequence[str], rate: float
+) -> Float[np.ndarray, "site site"]:
+    """Of `SITES_64` in 10-25 Hz, with zeros for those that are absent."""
+    hertz = np.arange(x.shape[2]) * rate / (2 * x.shape[2])
+    picks = np.equal.outer(SITES_64, channels).astype(np.float32)
+    parts = picks @ fft.dct(x)[..., (hertz >= 10) & (hertz <= 25)]
+    parts -= (
+        parts.sum(axis=1, keepdims=True) * picks.sum(axis=1, keepdims=True) / max(picks.sum(), 1)
+    )
+    parts /= np.linalg.norm(parts, axis=(1, 2), keepdims=True) + 1e-12
+    return np.mean(parts @ parts.mT, axis=0)
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    """Riemannian, for each dimension, whatever the reference and the gain."""
+    basis = linalg.null_space(np.ones((1, len(first))))
+    a, b = (basis.T @ matrix @ basis / np.trace(matrix) for matrix in (first, second))
+    floor = 1e-3 * np.eye(len(a)) / len(a)
+    return float(np.log(linalg.eigvalsh(a + floor, b + floor)).std())
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Fingerprints:
+    names: Shaped[np.ndarray, " person"]
+    rates: Float[np.ndarray, " person"]  # of their recordings
+    covariances: Float[np.ndarray, "person site site"]
+    hashes: UInt8[np.ndarray, "piece byte"]
+    owners: Int[np.ndarray, " piece"]
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        x: Float[np.ndarray, "trial channel time"],
+        channels: Sequence[str],
+        rate: float,
+        recorded_at: float,
+    ) -> "Fingerprints":
+        signs = _hashes(x, channels, rate, _KEPT_EVERY).reshape(-1, _BITS)
+        covariance = _covariance(x, channels, rate).astype(np.float32)
+        owners = np.zeros(len(signs), np.int16)
+        hashes = np.packbits(signs > 0, axis=1)
+        return cls(np.array([name]), np.array([recorded_at]), covariance[None], hashes, owners)
+
+    @classmethod
+    def joined(cls, each: Sequence["Fingerprints"]) -> "Fingerprints":
+        firsts = np.cumsum([0, *(len(own.names) for own in each)], dtype=np.int16)
+        parts = (
+            (own.names, own.rates, own.covariances, own.hashes, own.owners + first)
+            for own, first in zip(each, firsts)
+        )
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    @functools.cached_property
+    def _signs(self) -> Float[np.ndarray, "piece bit"]:
+        return np.unpackbits(self.hashes, axis=1).astype(np.float32) * 2 - 1
+
+    def _shared(self, channels: Sequence[str]) -> Int[np.ndarray, " site"]:
+        return np.flatnonzero(
+            np.isin(SITES_64, channels) & self.covariances.any(axis=2).all(axis=0)
+        )
+
+    def doubt(self, channels: Sequence[str], window: tuple[float, float], rate: float) -> str:
+        """What to say where `find` found nobody but may have missed someone; else empty.
+
+        A copy of a trial is found in few channels, but a person's other runs are not. Those would
+        have the rate that the population was recorded at.
+        """
+        slack = window[1] - window[0] - _SECONDS + 1e-9
+        finds_copies = {"C3", "C4"} <= set(channels) and slack >= -window[0] % _KEPT_EVERY
+        if self._knows_people(channels) or (finds_copies and rate not in self.rates):
+            return ""
+        return (
+            "With so few channels mijax cannot rule out that this person is among those whom the "
+            "population was fitted on. If they are, the score is leaky."
+        )
+
+    def _knows_people(self, channels: Sequence[str]) -> bool:
+        """Whether a person would be found in other runs of theirs too."""
+        return len(self._shared(channels)) >= _ENOUGH_SITES
+
+    def find(
+        self, x: Float[np.ndarray, "trial channel time"], channels: Sequence[str], rate: float
+    ) -> str | None:
+        """The name of someone whose trials are among these."""
+        x = x[:: -(-len(x) // _MOST_TRIED) or 1]
+        votes = np.zeros(len(self.names))
+        for pieces in _hashes(x, channels, rate, _TRIED_EVERY) if len(self.hashes) else ():
+            alike = (pieces @ self._signs.T).max(axis=0, initial=0) / _BITS
+            votes[self.owners[alike.argmax()]] += alike.max() > _SAME_PIECE
+        if votes.max() >= min(len(x), 3) > 0:
+            return str(self.names[votes.argmax()])
+        if len(x) and self._knows_people(channels):
+            sites = np.ix_(*[self._shared(channels)] * 2)
+            own = _covariance(x, channels, rate)[sites]
+            distances = [_distance(own, other[sites]) for other in self.covariances]
+            if own.any() and min(distances) < _SAME_PERSON * len(own) ** 0.5:
+                return str(self.names[np.argmin(distances)])
+        return None
