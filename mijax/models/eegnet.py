@@ -74,7 +74,8 @@ class EEGNet(nn.Module):
         spatial = self.param("spatial", glorot, (channels, 1, self.filters * self.depth))[:, 0].T
         offset: Any = 0.0
         if self.first_norm:
-            moments = _filtered_moments(x, *rows[:, -2:].mean(0), temporal)
+            mean, autocorrelation = rows[:, -2:].mean(0)
+            moments = _filtered_moments(x, mean, autocorrelation, temporal)
             scale, shift = BatchNorm(1, 1e-3, name="norm_1").affine(*moments, train)
             temporal, offset = scale[:, None] * temporal, shift.repeat(self.depth) * spatial.sum(1)
         spatial = jnp.pad(spatial, ((0, 0), (0, rows.shape[1] - channels)))  # x would be a copy

@@ -1,5 +1,6 @@
 """Pieces that the networks share."""
 
+import functools
 import math
 from typing import Any
 
@@ -40,7 +41,7 @@ def mean_pool(x: Float[Array, "*lead time"], length: int, stride: int) -> Float[
     *lead, time = x.shape
     if length == stride <= 8:  # XLA is slow to reduce so short an axis
         x = x[..., : time - time % length].reshape(*lead, -1, length)
-        return sum(jnp.unstack(x, axis=-1)) / length
+        return functools.reduce(jnp.add, jnp.unstack(x, axis=-1)) / length
     return x @ pooling(time, length, stride).T
 
 

@@ -18,7 +18,7 @@ CASES = {
     "eegnet-long-odd-kernel": ("eegnet", {"kernel": 0.71, "dropout": 0.0}, 30, (3, 8)),
     "shallow": ("shallow", {"maps": 5, "dropout": 0.0}, 83, (30, 6)),
     "deep": ("deep", {"maps": (3, 4, 5), "dropout": 0.0}, 125, 3),
-    "deep-few-outputs": ("deep", {"maps": (3, 4), "dropout": 0.0}, 22, 3),
+    "deep-few-outputs": ("deep", {"maps": (3, 4), "dropout": 0.0}, 22, 2),
     "fbcnet": ("fbcnet", BANDS, 50, False),
     "fbcnet-original": ("fbcnet", {**BANDS, **ORIGINAL}, 50, True),
 }
