@@ -35,6 +35,8 @@ MIJAX = (sys.executable, "-m", "mijax.main")
 
 def decoder(folder: Path, method: str) -> Path:
     """The config's own decoder for a simulated subject; `transfer` adapts after each cue."""
+    if method == "pretrained":
+        return Path(method)
     path = folder / method / "decoders" / method / "1"
     if not path.exists():
         keys = {"data.task": "ghimire", "data.subjects": 1, "methods": method, "prep.causal": True}
@@ -134,7 +136,7 @@ def memory(path: Path, folder: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("methods", nargs="*", default=list(CONFIGS), metavar="METHOD")
+    parser.add_argument("methods", nargs="*", default=["pretrained", *CONFIGS], metavar="METHOD")
     parser.add_argument("--decoders", type=Path, help="keep the fitted decoders here")
     parser.add_argument("--only", choices=("fit", "latency", "memory"))
     parser.add_argument("--seconds", type=int, default=30, help="of timing, for each method")

@@ -1,14 +1,16 @@
 import dataclasses
 
 import jax
+import mne
 import numpy as np
 import pytest
 
+import mijax
 from mijax.training.loop import Trainer
 from tests import writers
 from tests.configs.offered import offered
 from tests.methods.two_sides import two_sides
-from tests.support import call, member, planted, refusal, table
+from tests.support import call, member, planted, probabilities, refusal, table
 
 EVENTS = [(2 + 4 * i, ("T1", "T2")[i % 2]) for i in range(8)]
 
@@ -61,3 +63,6 @@ def test_the_papers_protocol_scores_eight_modules_on_the_first_and_last_people(t
     assert [row["subject"] for row in rows] == ["anna"] * 8 + ["cleo"] * 8
     modules = {row["method"].partition("/")[2] for row in table(tmp_path / "work/variants.csv")}
     assert modules == {"mf1", "mf2", "mf3", "mp1", "mp2", "mp3", "mt", "mst"}
+    stranger = mijax.load_decoder(tmp_path / "work/decoders/multiview/@strangers-fold-0")
+    p = stranger.predict_proba(mne.io.read_raw(next(tmp_path.rglob("anna/*.*")), verbose="error"))
+    np.testing.assert_allclose(p, probabilities(rows[:8]), atol=1e-3)

@@ -14,7 +14,8 @@ from mijax.training.hosts import Hosts
 from mijax.training.loop import Trainer
 from mijax.training.saving import Saver
 from tests.configs.offered import offered
-from tests.support import assert_same_trees
+from tests.decoding import hands
+from tests.support import assert_same_trees, call, probabilities, table
 
 KEYS = {"data.task": "ghimire_three", "data.trials": 9, "prep.channels": "C3,Cz,C4"}
 KEYS |= {"prep.rate": 80, "prep.window": "(0.5,1.5)", "checks.curve": (), "split.folds": 3}
@@ -95,3 +96,18 @@ def test_a_lone_person_is_told_how_to_borrow(caplog):
         offered("baselines", ("C3", "Cz", "C4"), {"methods": "eegnet-transfer"}, alone=True)
     with pytest.raises(mijax.InputError, match="-transfer is for networks"):
         offered("baselines", ("C3", "Cz", "C4"), {"methods": "csp-transfer"})
+
+
+@pytest.mark.slow
+def test_a_pretrained_networks_decoder_for_strangers_is_the_one_that_was_scored(tmp_path):
+    for seed, name in enumerate("abc"):
+        hands.write(tmp_path / "eeg" / name / "run.edf", hands.person(trials=8, seed=seed)[0])
+    keys = ["methods=shallow-transfer", "pretrain.steps=8", "split.scheme=subjects"]
+    keys += ["split.targets=a", "checks.controls=False", "finetune.steps=2"]
+    flags = ["--events=T1=left,T2=right", *(f"--config.{key}" for key in keys)]
+    call("train", tmp_path / "eeg", *flags, f"--workdir={tmp_path / 'w'}")
+    saved, out = tmp_path / "w/decoders/shallow-transfer", tmp_path / "out.csv"
+    call("predict", saved / "@strangers-fold-0", tmp_path / "eeg/a/run.edf", f"--out={out}")
+    found, scored = (probabilities(table(path)) for path in (out, tmp_path / "w/predictions.csv"))
+    np.testing.assert_allclose(found, scored, atol=1e-4)
+    assert mijax.load_decoder(saved / "@strangers").classes == ("left", "right")
