@@ -80,7 +80,7 @@ def main() -> None:
             trainer = _BriefTrainer(int(config.run.memory_gb * 2**30), steps=options.steps)
             blank = Decoder(study.dataset.classes, study.prep, plan.method, {}, {})
             findings, start = fitting.Findings(), time.process_time()
-            fitting.carry_out(plan, blank, trainer, Path(scratch), findings)
+            fitting.carry_out(study, plan, blank, trainer, Path(scratch), findings)
             if any(fit["failed"] for fit in findings.fits):
                 raise SystemExit(f"The loss of {plan.name} turned NaN.")
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
