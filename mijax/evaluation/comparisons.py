@@ -11,6 +11,7 @@ from mijax.evaluation.outcome import Json, Table
 _LEADS = ("ensemble", "transfer", r"pairwise-\d+-transfer", r"pairwise-\d+", "tangent", "fbcnet",
           "cnn", ".*")  # fmt: skip
 _FEW = 4
+CHOICES = ("best", "random", "untrained")  # of electrodes: the one on trial, and its controls
 
 
 def lead(methods: Sequence[str]) -> str:
@@ -35,9 +36,11 @@ def planned(methods: Sequence[str]) -> list[tuple[str, str]]:
     others = [name for name in methods if name != first]
     if len(methods) <= _FEW:
         return list(itertools.combinations([first, *others], 2))
-    rivals = {name: f"random-{count}" for name, (kind, count) in kinds.items() if kind == "best"}
-    chosen = [(name, rival) for name, rival in rivals.items() if rival in methods]
-    return [(first, name) for name in others if name not in rivals.values()] + chosen
+    counts = [count for kind, count in kinds.values() if kind == "best"]
+    chosen = [(f"best-{count}", f"{kind}-{count}") for count in counts for kind in CHOICES[1:]]
+    rivals = {rival for _, rival in chosen}
+    tests = [(first, name) for name in others if name not in rivals]
+    return tests + [(best, rival) for best, rival in chosen if rival in methods]
 
 
 def _on_trials(first: Table, second: Table) -> float | None:

@@ -1,4 +1,4 @@
-"""The sensorimotor rhythm of each class: its time course (ERD/ERS) and its spectrum."""
+"""The sensorimotor rhythm of each class: its time course (ERD/ERS), spectrum and mean wave."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import signal
 
+from mijax.data import filters
 from mijax.data.prep import Prep
 from mijax.data.splits import Labels
+from mijax.data.trials import Trials
 from mijax.eeg.recording import Recording
 from mijax.evaluation import features
 from mijax.evaluation.features import Features
@@ -15,6 +17,7 @@ from mijax.evaluation.outcome import Json
 
 SITES = ("C3", "C4")
 MU = (8.0, 13.0)  # Hz
+QIU_MU = (8.0, 12.0)
 HERTZ = np.arange(2, 41)
 _STEP, _BASELINE = 0.25, 1.0  # seconds
 
@@ -80,3 +83,18 @@ def summary(
                 "decibels": _listed(10 * np.log10(density)),
             }
     return found
+
+
+def mean_potentials(trials: Trials, labels: Labels, subjects: Sequence[str]) -> Json:
+    """Each subject's mean over a class's trials, at C3 and within mu (Fig. 3a of Qiu et al.)."""
+    low, high = trials.band[0] or 0, min(trials.band[1] or np.inf, 0.49 * trials.rate)
+    if "C3" not in trials.channels or low > QIU_MU[0] or high < QIU_MU[1]:
+        return {}
+    x, found = trials.x[:, trials.channels.index("C3")], {}
+    sections, every = filters.design(trials.rate, QIU_MU, None), max(1, int(trials.rate // 100))
+    for subject in subjects:
+        own = trials.subject == subject
+        means = [x[own & (labels == k)].mean(axis=0, dtype=float) for k in np.unique(labels[own])]
+        waves = signal.sosfiltfilt(sections, means, padlen=x.shape[1] - 1)[:, ::every]
+        found[subject] = {"rate": trials.rate / every, "waves": waves.round(3).tolist()}
+    return {"potentials": found}

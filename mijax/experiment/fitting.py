@@ -22,6 +22,7 @@ from mijax.methods.base import Params, Probabilities
 from mijax.training.checkpoints import Checkpoints
 from mijax.training.loop import Trainer
 from mijax.training.saving import Saver
+from mijax.training.state import CURVES
 
 _log = logging.getLogger(__name__)
 
@@ -103,7 +104,7 @@ def _summary(plan: Plan, job: Job, params: Params) -> dict[str, Any]:
         if "patterns" in path:  # keyed by the user's class names
             continue
         part = "/".join(step for step in path if step != "inner")
-        if key in ("train_loss", "valid_loss") and leaf.size:
+        if key in CURVES and leaf.size:
             summary["curves"].setdefault(part, {})[key] = leaf.round(4).tolist()
         elif key in ("option", "setting"):
             summary["choices"]["/".join((*path, key))] = int(leaf)

@@ -16,7 +16,7 @@ from mijax import files, report
 from mijax.decoding import predictions
 from mijax.decoding.decoder import Decoder
 from mijax.errors import InputError
-from mijax.evaluation import artefacts, comparisons, evidence, spectrograms
+from mijax.evaluation import artefacts, comparisons, evidence, rhythms, spectrograms
 from mijax.experiment import checks, fitting, jobs, releases, workdir
 from mijax.experiment.configure import Experiment
 from mijax.experiment.methods import chosen_methods, swept
@@ -98,6 +98,8 @@ def _train(
         found = evidence.gather(
             dataset, study.prep, study.trials, study.labels, study.folds, config.checks.controls
         )
+        if config.experiment == "fbcnet":
+            found |= rhythms.mean_potentials(study.trials, study.labels, study.targets)
         groups = artefacts.suspects(evidence.merge(hosts.exchange(found)))
         examiner = checks.Examiner(study, next(p for p in plans if p.name == lead), groups)
         findings = _fit(config, study, plans, examiner, folder, quiet=hosts.index > 0)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from mijax.evaluation.comparisons import CHOICES
 from mijax.evaluation.outcome import LEAKY, Json
 from mijax.report import drawing, words
 from mijax.report.drawing import GREY, INK, PALE, RED, Chart, key, label, series
@@ -121,7 +122,7 @@ def by_electrodes(results: Json) -> Iterator[Chart]:
     methods: Json = results["methods"]
     curves: dict[str, dict[int, Json]] = {}
     for name, method in methods.items():
-        if match := re.fullmatch(rf"(best|random)-(\d+)({LEAKY})?", name):
+        if match := re.fullmatch(rf"({'|'.join(CHOICES)})-(\d+)({LEAKY})?", name):
             curves.setdefault(match[1] + (match[3] or ""), {})[int(match[2])] = method
     if not curves:
         return
@@ -131,7 +132,7 @@ def by_electrodes(results: Json) -> Iterator[Chart]:
         x, y = [counts.index(n) for n in sorted(curve)], [curve[n] for n in sorted(curve)]
         if whole := methods.get("cnn" + LEAKY * kind.endswith(LEAKY)):
             x, y = [*x, len(counts)], [*y, whole]
-        style: Json = series(kind.startswith("random")) | {
+        style: Json = series(CHOICES.index(kind.removesuffix(LEAKY))) | {
             "linestyle": ":" if LEAKY in kind else "-"
         }
         axes.plot(x, [100 * method["accuracy"] for method in y], **style, **key(label(kind)))
@@ -140,6 +141,8 @@ def by_electrodes(results: Json) -> Iterator[Chart]:
     drawing.name_ticks(axes, [*map(str, counts), *["all"] * ("cnn" in methods)], "electrodes")
     drawing.legend(figure, axes)
     caption = "The selection is worth something only where it beats as many random electrodes."
+    if "untrained" in curves:
+        caption += " The training has a part in it only where it beats an untrained network's."
     yield Chart("electrodes", "Accuracy against the number of electrodes", caption, figure)
 
 

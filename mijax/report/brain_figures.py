@@ -21,6 +21,7 @@ from mijax.report.drawing import GREY, INK, PALE, Chart, key
 
 _MOST_MAPS = 25  # five classes of five methods
 _FEWEST_SITES = 8  # with fewer, a surface between them would be invention
+_MOST_PEOPLE = 4
 _MOST_NAMED = 4  # more names would overlap
 _HEAD, _CENTRE = 0.1, (0, -0.015, 0)  # metres: the drawn head's radius; the template's middle
 _WEIGHTS = "electrode weights"  # all positive and close together, so drawn from the lowest up
@@ -115,6 +116,10 @@ def scalp_maps(outcome: Outcome, lead: str) -> Iterator[Chart]:
     yield Chart("scalp-maps", "What the decoder uses", caption, figure)
 
 
+def _line(label: int) -> Json:
+    return {"color": drawing.colour(label), "ls": "--" if label >= drawing.MOST_SERIES else "-"}
+
+
 def rhythm(outcome: Outcome) -> Iterator[Chart]:
     everyone, window = outcome.evidence.get("rhythms", {}).values(), outcome.setup["prep"]["window"]
     sites = {site: [own[site] for own in everyone if site in own] for site in rhythms.SITES}
@@ -127,12 +132,8 @@ def rhythm(outcome: Outcome) -> Iterator[Chart]:
             drawing.mean_of([own[kind] for own in curves]) for kind in ("change", "decibels")
         )
         for i, name in enumerate(outcome.classes):
-            style: Json = {
-                "color": drawing.colour(i),
-                "linestyle": "--" if i >= drawing.MOST_SERIES else "-",
-            }
-            course.plot(rhythms.times(window), change[i], **style, **key(words.short(name)))
-            spectrum.plot(rhythms.HERTZ, decibels[i], **style)
+            course.plot(rhythms.times(window), change[i], **_line(i), **key(words.short(name)))
+            spectrum.plot(rhythms.HERTZ, decibels[i], **_line(i))
         course.axvspan(*window, color=PALE, alpha=0.6, linewidth=0, zorder=0)
         course.axhline(0, color=GREY, linewidth=0.8)
         course.axvline(0, color=GREY, linewidth=0.8)
@@ -153,3 +154,25 @@ def rhythm(outcome: Outcome) -> Iterator[Chart]:
         f"spectrum is of the shaded window. Mean of {people}."
     )
     yield Chart("erd", "The mu rhythm (ERD/ERS)", caption, figure)
+
+
+def mu_potential(outcome: Outcome) -> Iterator[Chart]:
+    everyone, prep = outcome.evidence.get("potentials", {}), outcome.setup["prep"]
+    if not (shown := list(everyone.items())[:_MOST_PEOPLE]):
+        return
+    figure, axes = drawing.panels(len(shown), min(len(shown), 2), 2.3, sharex=True)
+    for own, (subject, found) in zip(axes, shown):
+        for i, (name, wave) in enumerate(zip(outcome.classes, found["waves"])):
+            seconds = prep["window"][0] + np.arange(len(wave)) / found["rate"]
+            own.plot(seconds, wave, linewidth=0.9, **_line(i), **key(words.short(name)))
+        own.set(title=f"subject {words.short(subject)}", xlabel="seconds from the cue")
+        own.set_ylabel("µV" if prep.get("scale", "none") == "none" else "scaled potential")
+    drawing.legend(figure, axes[0])
+    caption = (
+        "The mean over each class's trials at C3, within 8-12 Hz, as Qiu et al. draw it. The "
+        "rhythm's phase is not tied to the cue, so most of it cancels in a mean, and the more so "
+        "the more trials there are. The mean of its power, above, is the measure of ERD."
+    )
+    if len(shown) < len(everyone):
+        caption += f" These are the first {len(shown)} subjects; mijax report --subject shows any."
+    yield Chart("mu-potential", "The mean mu potential", caption, figure)

@@ -80,43 +80,49 @@ def pairs(results: Json) -> Iterator[Chart]:
     yield Chart("pairs", "Accuracy of each pair", caption, figure)
 
 
-def _losses(fits: Sequence[Json]) -> Json:
-    """Curves by method, by network (all pairs count as one) and by kind of loss."""
+def _curves(fits: Sequence[Json], measure: str) -> Json:
+    """Curves by method, by network (all pairs count as one) and by the trials that they are of."""
     found: Json = collections.defaultdict(lambda: collections.defaultdict(list))
     for fit in fits:
         for part, curves in fit["curves"].items():
             for kind, curve in curves.items() if part not in fit["failed"] else ():
-                network = re.sub(r"pair-\d+-\d+/?", "", part)
-                found[fit["method"]][network, kind].append(curve)
+                if kind.endswith(measure):
+                    network = re.sub(r"pair-\d+-\d+/?", "", part)
+                    found[fit["method"]][network, kind].append(curve)
     return found
 
 
 def learning(fits: Sequence[Json]) -> Iterator[Chart]:
-    every = _losses([fit for fit in fits if not fit["method"].endswith(LEAKY)])
-    losses = dict(list(every.items())[:_MOST_PANELS])
-    if not losses:
-        return
-    columns = 2 if len(losses) in (1, 2, 4) else 3
-    figure, axes = drawing.panels(len(losses), columns, 2.5, 14 if len(losses) == 1 else 9)
-    networks = list(dict.fromkeys(network for own in losses.values() for network, _ in own))
-    for own, (method, groups) in zip(axes, losses.items()):
+    fits = [fit for fit in fits if not fit["method"].endswith(LEAKY)]
+    if losses := _curves(fits, "loss"):
+        yield _learning("learning", "Learning curves", "loss", losses)
+    if accuracies := _curves(fits, "accuracy"):
+        yield _learning("learning-accuracy", "Accuracy in training", "accuracy", accuracies)
+
+
+def _learning(name: str, title: str, measure: str, every: Json) -> Chart:
+    shown = dict(list(every.items())[:_MOST_PANELS])
+    columns = 2 if len(shown) in (1, 2, 4) else 3
+    figure, axes = drawing.panels(len(shown), columns, 2.5, 14 if len(shown) == 1 else 9)
+    networks = list(dict.fromkeys(network for own in shown.values() for network, _ in own))
+    for own, (method, groups) in zip(axes, shown.items()):
         for (network, kind), curves in groups.items():
             longest, ink = max(map(len, curves)), drawing.colour(networks.index(network))
             padded = np.array([[*c, *[None] * (longest - len(c))] for c in curves], float)
-            epochs, dashes = np.arange(1, longest + 1), "-" if kind == "train_loss" else "--"
+            epochs, dashes = np.arange(1, longest + 1), "-" if kind.startswith("train") else "--"
             own.plot(epochs, drawing.mean_of(padded), dashes, color=ink, marker="." * (longest < 3))
             if len(groups) <= 2:
                 low, high = np.fmin.reduce(padded), np.fmax.reduce(padded)
                 own.fill_between(epochs, low, high, color=ink, alpha=0.15, linewidth=0)
-        own.set(title=label(method), xlabel="epoch", ylabel="loss", ylim=(0, None))
+        own.set(title=label(method), xlabel="epoch", ylabel=measure, ylim=(0, None))
         own.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if 1 < len(networks) <= 2 * drawing.MOST_SERIES:
         for i, network in enumerate(networks):
             axes[0].plot([], color=drawing.colour(i), **key(words.short(network or "network")))
         drawing.legend(figure, axes[0])
     caption = (
-        "Mean training loss of the networks, and validation loss (dashed) where there is one; "
-        "shading spans all networks. A falling training loss does not show that a model works."
+        f"Mean training {measure} of the networks, and validation {measure} (dashed) where there "
+        f"is one; shading spans all networks. A good training {measure} does not show that a model "
+        "works, and a restart trains on the validation trials too."
     )
-    caption += _some(len(losses), len(every))
-    yield Chart("learning", "Learning curves", caption, figure)
+    return Chart(name, title, caption + _some(len(shown), len(every)), figure)

@@ -33,6 +33,7 @@ def charts(outcome: Outcome, results: Json) -> dict[str, Chart]:
             *accuracy_figures.by_participant(results),
             *brain_figures.scalp_maps(outcome, results["lead"]),
             *brain_figures.rhythm(outcome),
+            *brain_figures.mu_potential(outcome),
             *spectrogram_figure.spectrograms(outcome),
             *model_figures.confusions(results),
             *model_figures.pairs(results),

@@ -88,9 +88,10 @@ def test_the_lead_and_the_pairs_follow_from_the_names():
         ("pairwise-19", "pairwise-4"),
         ("pairwise-19-transfer", "pairwise-19"),
     ]
-    assert comparisons.planned(["cnn", "best-4", "random-4", "lda", "knn"]) == [
+    assert comparisons.planned(["cnn", "best-4", "random-4", "untrained-4", "lda", "knn"]) == [
         ("cnn", "best-4"),
         ("cnn", "lda"),
         ("cnn", "knn"),
         ("best-4", "random-4"),
+        ("best-4", "untrained-4"),
     ]

@@ -24,6 +24,7 @@ FIGURES = {
     *("methods", "accuracy", "sorted-by-csp", "variants", "electrodes", "calibration"),
     *("participants", "scalp-maps", "erd", "confusion", "pairs", "learning", "permutations"),
     *("control-eyes", "control-time_order", "control-run_confound", "control-split", "online"),
+    *("learning-accuracy", "mu-potential"),
     "spectrograms",
 }
 
@@ -42,7 +43,8 @@ def _everything(folder):
         return [row for method in methods for row in made_up.rows(method, accuracies, CLASSES)]
 
     ramp = np.linspace(-1, 1, 19).tolist()
-    fit = {"subject": SUBJECTS[0], "fold": "all", "curves": {"": {"train_loss": [0.7, None]}}}
+    learnt = {"train_loss": [0.7, None], "valid_accuracy": [0.5]}
+    fit = {"subject": SUBJECTS[0], "fold": "all", "curves": {"": learnt}}
     chosen = {"chosen electrodes": [None] * 17 + [0.5, 1]}
     curves = {"baseline": True, "change": [[0] * 18, [None] * 18], "decibels": [[1] * 39] * 2}
     p = np.random.default_rng(0).dirichlet([1, 1], 40)
@@ -52,6 +54,7 @@ def _everything(folder):
         "runs": [{"session": "1", "run": name, "counts": [10, 10]} for name in CLASSES],
         "twins": {"trials": 40, "in_training": 0, "in_training_or_others": 0},
         "rhythms": {"C3": curves},
+        "potentials": {"rate": 100.0, "waves": [ramp, ramp]},
         "spectrograms": {"site": "C3", "hertz": [8, 30], "window": 1.0}
         | dict.fromkeys(("first", "mean"), p.reshape(2, 8, 5).tolist()),
         "time_order": {"labels": [0, 1] * 20, "runs": [0] * 20 + [1] * 20, "apart": {}},
