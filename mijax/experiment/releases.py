@@ -18,10 +18,12 @@ _RELEASE_1: dict[str, dict[str, Any]] = {
         "model.max_norm": 0.0,
     },
     # Their `get_defaults` then gives the rest.
+    "channel_selection": {"model.published": True},
+    "fbcnet": {"model.published": True},
     "multiview": {"model.published": True, "model.bands": 0, "model.align": False},
     "spectrogram": {"model.published": True},
     "transfer": {"methods": None, "model.networks": 0.0, "borrow.population": None},
-    "pairwise": {"prep.scale": "channel", "model.transfer": False},
+    "pairwise": {"prep.scale": "channel", "model.transfer": False, "model.rule": "nearest"},
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 import mijax
+from mijax import trees
 from mijax.data.members import Member
 from mijax.data.trials import Trials
 from mijax.errors import InputError
@@ -84,6 +85,12 @@ def parts(value: Any) -> Iterator[Method]:
 def needs_others(method: Method) -> bool:
     """Whether it learns from people besides the one whom it decodes."""
     return any(part.borrows or part.pretrains for part in parts(method))
+
+
+def failed(params: Params) -> bool:
+    """Whether the loss of a network in this fit turned NaN."""
+    leaves = trees.leaves(params)
+    return any(path[-1] == "failed" and leaf.dtype == bool and leaf for path, leaf in leaves)
 
 
 def describe(value: Any) -> Any:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from mijax import trees
 from mijax.data.members import Examples, Member, hold_out, inner_folds
 from mijax.data.trials import Trials
-from mijax.methods.base import FlaxNetwork, Method, Pair, Params, Probabilities, Signals
+from mijax.methods.base import FlaxNetwork, Method, Pair, Params, Probabilities, Signals, failed
 
 if TYPE_CHECKING:
     from mijax.training.loop import Trainer
@@ -103,9 +102,7 @@ class Choose(Method):
 def _merit(
     method: Method, params: Params, x: Signals, labels: Int[np.ndarray, " trial"], validated: bool
 ) -> Float[np.ndarray, " 2"]:
-    if any(
-        path[-1] == "failed" and leaf.dtype == bool and leaf for path, leaf in trees.leaves(params)
-    ):
+    if failed(params):
         return np.array([-1.0, 0.0])
     if validated and "held_out_loss" in params:  # it has since been trained on these trials
         return np.array([0.0, -params["held_out_loss"]])

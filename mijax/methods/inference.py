@@ -45,7 +45,8 @@ def probabilities(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _gradient(module: nn.Module, variables: Any, x: Array, contrast: Array) -> Array:
+def gradient(module: nn.Module, variables: Any, x: Array, contrast: Array) -> Array:
+    """Of a weighted sum of the logits, by the trials."""
     return jax.grad(lambda x: jnp.sum(_logits(module, variables, x) @ contrast))(x)
 
 
@@ -63,6 +64,6 @@ def patterns(
     own = np.eye(module.classes, dtype=np.float32)[outputs]
     maps = []
     for contrast in (own - own.mean(axis=0))[: 1 if len(own) == 2 else None]:
-        gradient = np.hstack(list(np.asarray(_gradient(module, variables, x, contrast))))
-        maps.append(np.diag(covariance @ (gradient @ centred.T)) / (np.diag(covariance) + 1e-20))
+        found = np.hstack(list(np.asarray(gradient(module, variables, x, contrast))))
+        maps.append(np.diag(covariance @ (found @ centred.T)) / (np.diag(covariance) + 1e-20))
     return np.array(maps if len(own) > 2 else [maps[0], -maps[0]]) / len(x)

@@ -1,75 +1,32 @@
-"""Choosing electrodes by a trained CNN's first feature maps (Mzurikwao et al., 2018)."""
+"""Choosing electrodes by what a trained CNN makes of them (Mzurikwao et al., 2018)."""
 
 import dataclasses
 import hashlib
+import logging
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Int
 
 from mijax.data import prep
 from mijax.data.members import Member, rows_of, side_by_side
 from mijax.data.trials import Trials
 from mijax.errors import InputError
-from mijax.methods.base import FlaxNetwork, Method, Pair, Params, Probabilities, Signals
-from mijax.methods.network import Network
-from mijax.models import mzurikwao
+from mijax.methods.base import FlaxNetwork, Method, Pair, Params, Probabilities, Signals, failed
+from mijax.methods.ranking import Weights, gradient_weights, map_weights
 from mijax.models.wrappers import Inner, Wrapped
 from mijax.training.loop import Trainer
 
-Weights: TypeAlias = Float[np.ndarray, " channel"]
 Channels: TypeAlias = Int[np.ndarray, " picked"]
 
-RANKINGS = ("contrast", "sum", "random")
-_CHUNK = 512  # samples of signal whose feature maps are held at a time
+RANKINGS = ("gradient", "contrast", "sum", "random")
+_NO_TRAINING = {"steps": 1, "learning_rate": 0.0}
+_log = logging.getLogger(__name__)
 
 # The electrodes' weights by a digest of all that decides them. Methods that differ only in their
 # count therefore train the CNN on all electrodes once between them.
 _known_weights: dict[bytes, Weights] = {}
-
-
-@jax.jit
-def _summed(layer: Any, x: Float[Array, "piece channel time"]) -> Float[Array, "piece channel map"]:
-    return mzurikwao.first_maps(layer, x).sum(axis=1).swapaxes(0, 1)
-
-
-@jax.jit
-def _alone(layer: Any, x: Float[Array, "piece channel time"]) -> Float[Array, "piece channel map"]:
-    """The same for each electrode with the others silent, in all five rows that it reaches."""
-    rows = layer["kernel_1"].transpose(1, 2, 0, 3).reshape(1, mzurikwao.SIZE, 1, -1)
-    reach = mzurikwao.SIZE // 2
-    kernel = jnp.pad(rows, [(reach, reach), (0, 0), (0, 0), (0, 0)])
-    return _summed({"kernel_1": kernel, "bias_1": jnp.tile(layer["bias_1"], len(kernel))}, x)
-
-
-def electrode_weights(
-    ranking: str,
-    layer: Params,
-    x: Signals,
-    labels: Int[np.ndarray, " piece"],
-    identity: Int[np.ndarray, " piece"],
-) -> Weights:
-    """`sum` is the paper's equation 2: each electrode's row of the feature maps, added up.
-
-    That never looks at the labels, and a row mixes five electrodes. `contrast` is the share of the
-    variance between trials, in an electrode's own summed maps, that the classes explain.
-    """
-    _, first, trial = np.unique(identity, return_index=True, return_inverse=True)
-    respond, size = _summed if ranking == "sum" else _alone, max(1, _CHUNK // x.shape[2])
-    totals = np.zeros((len(first), *jax.eval_shape(respond, layer, x[:1]).shape[1:]))
-    for start in range(0, len(x), size):
-        own = trial[start : start + size]
-        padded = np.resize(x[start : start + size], (size, *x.shape[1:]))  # one shape to compile
-        np.add.at(totals, own, np.asarray(respond(layer, padded))[: len(own)])
-    means, labels = totals / np.bincount(trial)[:, None, None], labels[first]
-    if ranking == "sum":
-        return means.mean(axis=0).sum(axis=1)
-    means -= means.mean(axis=0)
-    between = sum(np.mean(labels == k) * means[labels == k].mean(0) ** 2 for k in np.unique(labels))
-    return np.mean(between / (means.var(axis=0) + 1e-12), axis=1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,18 +34,27 @@ class Select(Method):
     """Ranks the electrodes on the training trials, and trains `inner` afresh on the best `count`.
 
     A count of 0 keeps them all. `scale` is applied after the choice, so that the electrodes left
-    out have no effect at all.
+    out have no effect at all. Without `trained`, a network with its first weights ranks them, which
+    shows what the training adds.
     """
 
-    inner: Network
+    inner: Method
     count: int = 0
     ranking: str = "contrast"
     scale: str = "trial"
+    trained: bool = True
 
     def __post_init__(self) -> None:
         if self.ranking not in RANKINGS:
             known = ", ".join(RANKINGS)
             raise InputError(f"Unknown model.ranking '{self.ranking}'; use one of {known}.")
+        if self.ranking in ("contrast", "sum") and getattr(self.inner, "model", "") != "mzurikwao":
+            raise InputError(
+                f"model.ranking={self.ranking} reads the first layer of the paper's CNN. Set "
+                "model.published=True, or model.ranking=gradient."
+            )
+        if not (self.trained or self.count):
+            raise InputError("An untrained network only ranks. Give a count of electrodes.")
         if self.scale not in prep.SCALES:
             known = ", ".join(prep.SCALES)
             raise InputError(f"Unknown model.scale '{self.scale}'; use one of {known}.")
@@ -103,7 +69,9 @@ class Select(Method):
         models = {}
         if not self.count or self.ranking != "random":
             new = [i for i, key in enumerate(keys) if not self.count or key not in _known_weights]
-            fitted = self._trained(trials, [(members[i], every) for i in new], trainer)
+            idle = {} if self.trained else {"settings": _NO_TRAINING}
+            rankers = [(dataclasses.replace(members[i], **idle), every) for i in new]  # type: ignore[arg-type]
+            fitted = self._trained(trials, rankers, trainer)
             models = dict(zip(new, fitted))
         for i, key in enumerate(keys):
             if key not in _known_weights:
@@ -119,7 +87,7 @@ class Select(Method):
         ]
 
     def _digest(self, trials: Trials, member: Member) -> bytes:
-        recipe = (self.inner, self.ranking, self.scale, dict(member.settings), member.classes)
+        recipe = (dataclasses.replace(self, count=1), dict(member.settings), member.classes)
         digest = hashlib.sha256(repr((recipe, trials.x.shape[1:], member.rng().random())).encode())
         for rows, labels in (member.train, member.valid):
             trial = np.unique(trials.identity[rows], return_inverse=True)[1]
@@ -130,10 +98,15 @@ class Select(Method):
     def _weights(self, trials: Trials, member: Member, model: Params, key: bytes) -> Weights:
         if self.ranking == "random":  # drawn anew for every subject and fold
             return np.random.default_rng(list(key)).random(len(trials.channels))
+        if failed(model):
+            _log.warning("%s: the loss turned NaN, so the choice of electrodes is void.", member)
+            return np.zeros(len(trials.channels))
         rows, labels = member.train
-        layer = {name: model["params"][name] for name in ("kernel_1", "bias_1")}
         x = prep.scale(trials.x[rows], self.scale)
-        return electrode_weights(self.ranking, layer, x, labels, trials.identity[rows])
+        if self.ranking == "gradient":
+            return gradient_weights(self.inner.network(model, None), x, len(member.classes))
+        layer = {name: model["params"][name] for name in ("kernel_1", "bias_1")}
+        return map_weights(self.ranking, layer, x, labels, trials.identity[rows])
 
     def _trained(
         self, trials: Trials, choices: Sequence[tuple[Member, Channels]], trainer: Trainer
@@ -152,6 +125,9 @@ class Select(Method):
     def predict(self, params: Params, x: Signals) -> Probabilities:
         return self.inner.predict(params["inner"], self._shown(params, x))
 
+    def adapt(self, params: Params, x: Signals) -> Params:
+        return params | {"inner": self.inner.adapt(params["inner"], self._shown(params, x))}
+
     def _shown(self, params: Params, x: Any) -> Any:
         return prep.scale(x[:, params["picked"]], self.scale)
 
@@ -163,7 +139,7 @@ class Select(Method):
         return params["picked"]
 
     def patterns(self, params: Params) -> dict[str, Weights]:
-        if self.ranking == "random":
+        if self.ranking == "random" or not self.trained:
             return {}
         kept = np.isin(np.arange(len(params["weights"])), params["picked"])
         chosen = {"chosen electrodes": np.where(kept, params["weights"], np.nan)}

@@ -1,7 +1,8 @@
 import pytest
 
+from mijax.eeg.channels import SITES_64
 from mijax.errors import InputError
-from tests.configs.offered import offered
+from tests.configs.offered import blank, offered
 from tests.support import call, table
 
 FIVE = ("C3", "Cz", "C4", "O1", "O2")
@@ -9,7 +10,23 @@ FIVE = ("C3", "Cz", "C4", "O1", "O2")
 
 def test_counts_above_the_number_of_channels_are_left_out():
     found = offered("channel_selection", FIVE)
-    assert " ".join(found) == "cnn best-4 random-4 best-2 random-2 lda ann knn"
+    assert {name.partition("-")[2] for name in found} == {"", "4", "2"}
+
+
+def test_the_papers_cnn_has_its_size_on_windows_of_100_samples():
+    """5 x 5 kernels of 32 and 64 maps, and two pools: 64 x 100 becomes 16 x 25."""
+    pieces = offered("channel_selection", SITES_64, {"paper": True, "methods": "cnn"})["cnn"]
+    windows = pieces.shown(blank(SITES_64, 1000, 3))
+    shapes = pieces.inner.inner.recipe(windows, 5).shapes.params
+    assert windows.x.shape == (30, 64, 100)
+    assert shapes["kernel_2"].shape == (5, 5, 32, 64)
+    assert shapes["dense"]["kernel"].shape[0] == 16 * 25 * 64
+
+
+@pytest.mark.parametrize(("key", "value"), [("model.ranking", "sum"), ("model.maps", "(4,4)")])
+def test_a_key_of_the_papers_cnn_is_refused_for_the_other(key, value):
+    with pytest.raises(InputError, match=r"model\.published=True"):
+        offered("channel_selection", FIVE, {"model.published": False, key: value})
 
 
 @pytest.mark.parametrize(
@@ -20,6 +37,7 @@ def test_counts_above_the_number_of_channels_are_left_out():
         ("model.maps", "(4,)", "two whole numbers"),
         ("model.ranking", "size", "contrast, sum"),
         ("model.scale", "z", "model.scale"),
+        ("prep.band", "(0.5,3)", "Widen prep.band"),
         ("model.window", "0", "model.window"),
         ("model.window", "9", "does not fit"),
     ],

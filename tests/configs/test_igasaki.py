@@ -1,54 +1,58 @@
-import re
-import shlex
-from pathlib import Path
+import numpy as np
+import pytest
 
-from mijax import flags
-from mijax.data.prep import Prep
 from mijax.eeg.channels import SITES_10_20, SITES_64
-from mijax.experiment.configure import load_experiment
-from mijax.experiment.methods import chosen_methods
-from mijax.methods.base import parts
-from mijax.methods.network import Network
-from mijax.methods.views import Crop
-
-ROOT = Path(__file__).parents[2]
+from tests.configs.offered import blank, offered
+from tests.support import TINY, call, probabilities, table
 
 
-def methods(channels, overrides=None):
-    experiment = load_experiment("pairwise", overrides)
-    return chosen_methods(experiment, Prep(tuple(channels), 1000, (0, 6)))
-
-
-def test_the_papers_four_methods_and_ours():
-    found = methods(SITES_64)
-    assert list(found) == [
-        "single-19",
-        "pairwise-19",
-        "single-4",
-        "pairwise-4",
-        "pairwise-19-transfer",
-    ]
-    assert found["single-19"].channels == tuple(SITES_10_20)
-    assert found["pairwise-4"].channels == ("C3", "C4", "O1", "O2")
+@pytest.mark.parametrize(
+    ("name", "sites"), [("single-19", SITES_10_20), ("pairwise-4", ("C3", "C4", "O1", "O2"))]
+)
+def test_a_method_is_shown_only_the_papers_sites(name, sites):
+    shown = offered("pairwise", SITES_64, {"methods": name})[name].shown(blank(SITES_64, 80, 2))
+    assert [SITES_64[int(row[0])] for row in shown.x[0]] == list(sites)
 
 
 def test_a_small_cap_is_named_by_its_size(caplog):
-    assert list(methods(["C3", "Cz", "C4"])) == ["single-3", "pairwise-3", "pairwise-3-transfer"]
+    found = offered("pairwise", ("C3", "Cz", "C4"))
+    assert list(found) == ["single-3", "pairwise-3", "pairwise-3-transfer"]
     assert "they need O1, O2" in caplog.text
 
 
-def test_the_documented_full_size_is_the_whole_grid():
-    command = re.findall(
-        r"```sh\nmijax (.*?)```", (ROOT / "docs/papers/igasaki.md").read_text(), re.S
-    )[-1]
-    overrides = flags.parse(shlex.split(command.replace("\\\n", "")))[1]["overrides"]
-    crops = [
-        p for p in parts(methods(SITES_10_20, overrides)["pairwise-19"]) if isinstance(p, Crop)
-    ]
-    grid = {
-        (c.seconds, *dict(n.options)["kernels"])
-        for c in crops
-        for n in parts(c)
-        if isinstance(n, Network)
-    }
-    assert grid == {(window, ms / 1000) for window in (2, 4, 6) for ms in (20, 40, 60, 80, 100)}
+@pytest.mark.parametrize("rate", [1000, 200])
+def test_one_key_gives_networks_of_every_window_and_kernel_with_a_pool_of_15_ms(rate):
+    keys = {"paper": True, "prep.rate": rate, "methods": "single-19"}
+    found = set()
+    for crop in offered("pairwise", SITES_10_20, keys)["single-19"].inner.options:
+        shapes = crop.inner.recipe(crop.shown(blank(SITES_10_20, rate, 6)), 5).shapes.params
+        taps, _, maps = shapes["temporal_0"].shape
+        found.add((1000 * taps / rate, maps, shapes["dense"]["kernel"].shape[0] // maps))
+    assert found == {(ms, 40, s // 15) for ms in (20, 40, 60, 80, 100) for s in (2000, 4000, 6000)}
+
+
+@pytest.mark.parametrize(
+    ("keys", "rule"),
+    [
+        (["split.scheme=paper"], "paper"),
+        ([], "nearest"),
+    ],
+)
+def test_the_papers_rule_decides_under_its_split(keys, rule, tmp_path):
+    call(*TINY, f"--workdir={tmp_path}", *(f"--config.{key}" for key in keys))
+    decided, variants = (
+        probabilities(table(tmp_path / "predictions.csv")),
+        table(tmp_path / "variants.csv"),
+    )
+    for name in ("paper", "vote", "nearest"):
+        own = probabilities([row for row in variants if row["method"] == f"pairwise-4/{name}"])
+        assert np.array_equal(own, decided) == (name == rule)
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [({}, "the rule nearest, a pool of 400 ms and not 15"), ({"paper": True}, "al.'s own.")],
+)
+def test_a_note_says_how_the_run_differs_from_the_paper(keys, note, caplog):
+    offered("pairwise", SITES_10_20, {"methods": "single-4"} | keys)
+    assert note in caplog.text

@@ -1,4 +1,4 @@
-"""Which form of Khan's and Ghimire's methods a command gets, and that the run says so."""
+"""Which form of a paper's method a command gets, and that the run says so."""
 
 from pathlib import Path
 
@@ -30,6 +30,11 @@ def keys(spec, overrides=None, **options):
         ("spectrogram", {"methods": "vgg19", "train.epochs": 2}),
         ("spectrogram", {"model.vgg16_weights": "file"}),
         ("multiview", {"split.scheme": "paper", "prep.band": "(8,30)"}),
+        ("channel_selection", {"split.scheme": "paper"}),
+        ("channel_selection", {"model.window": 0.1}),
+        ("channel_selection", {"model.ranking": "sum"}),
+        ("fbcnet", {"split.scheme": "paper"}),
+        ("fbcnet", {"model.original": True, "train.epochs": 5}),
     ],
 )
 def test_a_released_command_for_the_papers_method_means_what_it_did(name, given, dataset):
@@ -69,6 +74,11 @@ def test_the_default_form_can_have_the_papers_split(name, given):
         ("multiview", {}, "not their method"),
         ("multiview", {"split.scheme": "paper"}, "own method, but with prep.rate=40.0."),
         ("multiview", {"paper": True}, "own method."),
+        ("channel_selection", {"methods": "cnn"}, "not their method"),
+        ("channel_selection", {"methods": "cnn", "model.window": 1}, "model.ranking=contrast"),
+        ("channel_selection", {"methods": "cnn", "paper": True}, "own method."),
+        ("fbcnet", {}, "not Qiu et al.'s"),
+        ("fbcnet", {"paper": True, "train.patience": 5}, "own methods, but with train.patience=5."),
     ],
 )
 def test_a_note_says_whose_method_is_scored(name, given, note, caplog):
