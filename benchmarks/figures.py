@@ -4,7 +4,7 @@
 
 Each file in benchmarks/figures/ lists a page's measurements. One is `train`, a config and its keys,
 or `script`, a file in benchmarks/ and its arguments. OUT gets a work directory and a text file for
-each; one that is there already is not measured again.
+each; one that is there already is not measured again. `apart` names subjects to report separately.
 """
 
 import argparse
@@ -51,6 +51,21 @@ def scores(workdir: Path) -> str:
     return "".join(lines)
 
 
+def scores_apart(workdir: Path, subjects: str) -> str:
+    """The means over all, the other and these subjects (FIRST-LAST), for each method and part."""
+    first, last = map(int, subjects.split("-"))
+    lines = [f"{'':32}  all  other  {subjects}\n"]
+    for name, method in json.loads((workdir / "results.json").read_text())["methods"].items():
+        rows = {name: {subject: own["accuracy"] for subject, own in method["subjects"].items()}}
+        rows |= {f"  {part}": own["subjects"] for part, own in method["variants"].items()}
+        for title, row in rows.items():
+            own = 100 * np.array(list(row.values()))
+            apart = np.array([first <= int(subject) <= last for subject in row])
+            means = (f"{part.mean():5.1f}" for part in (own, own[~apart], own[apart]))
+            lines.append(f"{title:32}{'  '.join(means)}\n")
+    return "".join(lines)
+
+
 def measure(words: list[str], workdir: Path) -> str:
     resumed, start = workdir.exists(), time.perf_counter()
     with workdir.with_name(f"{workdir.name}.log").open("w+") as log:
@@ -87,7 +102,8 @@ def main() -> None:
         if not kept.exists():
             workdir = options.out.absolute() / name
             kept.write_text(measure(command(entry, workdir, vars(options)), workdir))
-        print(f"## {name}\n{kept.read_text()}", flush=True)
+        apart = scores_apart(options.out / name, entry["apart"]) if "apart" in entry else ""
+        print(f"## {name}\n{kept.read_text()}{apart}", flush=True)
 
 
 if __name__ == "__main__":

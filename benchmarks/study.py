@@ -4,7 +4,8 @@
 
 mijax starts cold: it builds its shards, compiles, and writes checkpoints, decoders, controls and
 the report. The PyTorch side reads the same files, trains the same networks for the same steps, and
-scores them.
+scores them. Every subject costs it the same, so `--peer-subjects=N` runs the first N, and counts
+each of the others at the quickest one's time.
 """
 
 import argparse
@@ -29,6 +30,7 @@ def main() -> None:
     parser.add_argument("path", help="PhysioNet's EDF files")
     parser.add_argument("--subjects", default="1-10")
     parser.add_argument("--workdir", help="a new folder, to keep mijax's results")
+    parser.add_argument("--peer-subjects", type=int, default=0, help="all by default")
     arguments = parser.parse_args()
     if arguments.workdir and Path(arguments.workdir).exists():
         parser.error("--workdir exists, and a resumed run would be no measure")
@@ -41,7 +43,9 @@ def main() -> None:
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
         print(f"mijax: {ours:.0f} s, {peak:.2f} GiB", flush=True)
         peer = os.environ.get("PEER_PYTHON", sys.executable)
-        theirs = timed([peer, str(Path(__file__).with_name("torch_study.py")), workdir])
+        script, spared = Path(__file__).with_name("torch_study.py"), Path(scratch, "spared")
+        theirs = timed([peer, str(script), workdir, str(arguments.peer_subjects), str(spared)])
+        theirs += float(spared.read_text())
     print(
         json.dumps(
             {"mijax": round(ours), "pytorch": round(theirs), "ratio": round(theirs / ours, 2)}

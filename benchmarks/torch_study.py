@@ -3,6 +3,7 @@
 import itertools
 import json
 import sys
+import time
 from pathlib import Path
 
 import mne
@@ -84,13 +85,17 @@ def scores(
     return total
 
 
-def main(workdir: str) -> None:
+def main(workdir: str, count: int) -> float:
+    """Run the first `count` subjects (0: all). Returns the seconds that the rest would take."""
     stored = json.loads(Path(workdir, "config.json").read_text())
     torch.manual_seed(0)
     torch.set_flush_denormal(True)  # as XLA does
+    everyone = stored["dataset"]["subjects"]
+    subjects, seconds = everyone[: count or None], []
     for name, method in stored["methods"].items():
-        accuracies = []
-        for subject in stored["dataset"]["subjects"]:
+        accuracies, times = [], []
+        for subject in subjects:
+            start = time.perf_counter()
             x, y, fold = trials(stored, int(subject), method["channels"])
             correct = 0
             for k in range(4):  # no trial is in fold 3: that fit is the decoder
@@ -98,8 +103,11 @@ def main(workdir: str) -> None:
                 found = scores(stored, "pairwise" in name, x[train], y[train], x[test])
                 correct += int((found.argmax(1) == y[test]).sum())
             accuracies.append(100 * correct / len(y))
+            times.append(time.perf_counter() - start)
+        seconds.append(min(times))  # the first includes warming up
         print(f"PyTorch {name}: {np.mean(accuracies):.1f} %", flush=True)
+    return sum(seconds) * (len(everyone) - len(subjects))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    Path(sys.argv[3]).write_text(str(main(sys.argv[1], int(sys.argv[2]))))

@@ -2,8 +2,8 @@
 
     mijax train --config=baselines
 
-takes a minute on 2 cores. On five simulated states `tangent` and `csp` score 45-50 %, `eegnet` 39 %
-and `shallow` 31 %; `deep` stays at chance (21 %). docs/baselines.md and docs/networks.md have the
+takes a minute on 2 cores. On five simulated states `tangent` and `csp` score 45-50 %, `eegnet`
+39 %, and `shallow` and `deep` 31 %; chance is 21 %. docs/baselines.md and docs/networks.md have the
 scores on PhysioNet.
 """
 
@@ -18,7 +18,7 @@ _NINE_BANDS = tuple((low, low + 4) for low in range(4, 40, 4))
 _FOR_FEW_TRIALS: dict[str, dict[str, Any]] = {
     "eegnet": {"depth": 6, "kernel": 0.3, "pools": (0.1, 0.5), "first_norm": False},
     "shallow": {"maps": 24, "kernel": 0.2, "pool": 1.0, "stride": 0.4},
-    "deep": {"maps": (25, 25, 50), "kernel": 0.1},
+    "deep": {"maps": (32, 32), "kernel": 0.15, "pool": 6, "dropout": 0.25},
 }
 _SHORTEST_REFERENCE = 0.5  # seconds; power measured over less is mostly noise
 

@@ -82,19 +82,21 @@ def precomputed(model: nn.Module, x: Float[np.ndarray, "trial ..."]) -> Float[np
     return np.asarray(model.precompute(x) if hasattr(model, "precompute") else x, np.float32)
 
 
-# Fully optimising the random draws takes XLA seconds, and they run for a millisecond.
-@functools.partial(
-    jax.jit, static_argnums=(0, 1, 2), compiler_options={"xla_backend_optimization_level": 1}
-)
-def _initial(model: nn.Module, trial: tuple[int, ...], optimiser: str, seed: Array) -> Weights:
+def _draw(model: nn.Module, trial: tuple[int, ...], optimiser: str, seed: Array) -> Weights:
     variables = model.init(jax.random.key(seed), jnp.zeros((1, *trial)), False)
     opt_state = OPTIMISERS[optimiser](0.0, 0.0).init(variables["params"])
     return Weights(variables["params"], variables.get("batch_stats", {}), opt_state)
 
 
+# Fully optimising the random draws takes XLA seconds, and they run for a millisecond.
+_initial = jax.jit(
+    _draw, static_argnums=(0, 1, 2), compiler_options={"xla_backend_optimization_level": 1}
+)
+
+
 @functools.cache
 def _shapes(model: nn.Module, trial: tuple[int, ...], optimiser: str) -> Weights:
-    return jax.eval_shape(functools.partial(_initial.__wrapped__, model, trial, optimiser), 0)
+    return jax.eval_shape(functools.partial(_draw, model, trial, optimiser), 0)
 
 
 class Settings(NamedTuple):
