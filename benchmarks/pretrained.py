@@ -83,6 +83,11 @@ def recentred(x):
     return TangentSpace().fit_transform(Covariances("oas").transform(x.astype(float)))
 
 
+def so_far(x):
+    """The same, but each trial is re-centred on the last 32 only, as live use would have to."""
+    return np.array([recentred(x[max(0, i - 31) : i + 1])[-1] for i in range(len(x))])
+
+
 def peer(data, subjects, sites):
     each = [data.trials(name, sites, runs=IMAGINED + MOVED) for name in subjects]
     features = np.concatenate([recentred(x) for x, _ in each])
@@ -186,18 +191,19 @@ def faults(data, _):
 def graz(data, folder):
     """Days 4 and 5 of BCI Competition IV 2b, each file afresh."""
     decoder = pretrained.AnyCap().on(CAPS[3], "graz")
-    model, ours, theirs = peer(data, data.files, decoder.channels), [], []
+    model, found = peer(data, data.files, decoder.channels), []
     for person in sorted(path for path in folder.iterdir() if path.is_dir()):
         own = []
         for path in sorted(person.glob("day[45]/*")):
             recording = readers.read(path)
             x = cut(decoder.prep, recording, [event.onset for event in recording.events]).x
             labels = np.array([HANDS.index(event.name) for event in recording.events])
-            own.append((accuracy(decoder, x, labels), model.score(recentred(x), labels)))
-        ours.append(np.mean(own, axis=0)[0])
-        theirs.append(np.mean(own, axis=0)[1])
-    show("graz, days 4-5, no labels", ours)
-    show("  pyRiemann", theirs)
+            theirs = (model.score(features(x), labels) for features in (recentred, so_far))
+            own.append((accuracy(decoder, x, labels), *theirs))
+        found.append(np.mean(own, axis=0))
+    titles = ("graz, days 4-5, no labels", "  pyRiemann", "  pyRiemann, from the trials so far")
+    for title, accuracies in zip(titles, np.transpose(found)):
+        show(title, accuracies)
 
 
 def main() -> None:

@@ -31,6 +31,15 @@ def public_dataset(config: ConfigDict) -> Dataset | None:
     return open_dataset(options.pop("name"), **options)
 
 
+def require_strangers(public: Dataset, targets: Sequence[str]) -> None:
+    """Another task of the study's own dataset may be borrowed, but it has the same people."""
+    if public.name != "recordings" and (both := [s for s in targets if s in public.subjects]):
+        raise InputError(
+            f"The subjects {', '.join(both)} are scored as unseen, but their other trials would be "
+            "borrowed. Leave them out of borrow.subjects or of split.targets."
+        )
+
+
 def _also_among(theirs: Trials, ours: Trials) -> list[str]:
     """Their subjects who share a trial with ours, and would hand a model its test trials."""
     x = np.concatenate([part.x[:, :4, :129] for part in (ours, theirs)])

@@ -234,6 +234,8 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     everyone = split.across_subjects or _reads_everyone(experiment, dataset, mine, hosts)
     subjects = dataset.subjects if everyone else mine
     public = borrowing.public_dataset(config)
+    if public and public.name == dataset.name and split.across_subjects and release > 1:
+        borrowing.require_strangers(public, targets)
     infos = load.survey(dataset, subjects)
     infos += load.survey(public, public.subjects) if public else []
     infos = [load.RecordingInfo(*row) for part in hosts.exchange(infos) for row in part]

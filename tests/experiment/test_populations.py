@@ -111,3 +111,13 @@ def test_a_pretrained_networks_decoder_for_strangers_is_the_one_that_was_scored(
     found, scored = (probabilities(table(path)) for path in (out, tmp_path / "w/predictions.csv"))
     np.testing.assert_allclose(found, scored, atol=1e-4)
     assert mijax.load_decoder(saved / "@strangers").classes == ("left", "right")
+
+
+def test_an_unseen_subject_cannot_be_borrowed_from_another_task():
+    with pytest.raises(mijax.InputError, match="subjects 2 are scored as unseen"):
+        prepared(
+            data_subjects="1-2",
+            split_scheme="subjects",
+            borrow_name="simulated",
+            borrow_subjects="2-3",
+        )
