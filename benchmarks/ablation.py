@@ -1,6 +1,6 @@
 """The accuracy of `transfer` on PhysioNet, with each ingredient taken out in turn.
 
-python benchmarks/ablation.py FOLDER [--tasks=five,half,wide,unseen] [--variants=all,tangent]
+python benchmarks/ablation.py FOLDER [--tasks=five,unseen] [--variants=all,tangent]
 """
 
 import argparse
@@ -20,15 +20,7 @@ from mijax.training.loop import Trainer
 
 TASKS = {
     "five": {},
-    "half": {"split.fraction": 0.5},
-    "wide": {"prep.band": (0.3, 40), "prep.window": (0, 3)},
     "unseen": {"data.task": "left_right", "split.scheme": "subjects"},
-    "five-zero-phase": {"prep.causal": False},
-    "unseen-zero-phase": {
-        "data.task": "left_right",
-        "split.scheme": "subjects",
-        "prep.causal": False,
-    },
     "three-channels": {"prep.channels": "C3,Cz,C4"},
 }
 VARIANTS = {
@@ -39,7 +31,7 @@ VARIANTS = {
     "no-sharpness": {"model.sharpness": 0},
     "no-mirror": {"model.mirror": False},
     "no-rhythms": {"model.rhythms": False},
-    "no-slow": {"model.slow": False},
+    "no-symmetry": {"model.symmetric": False},
     "no-calibration": {"model.calibrate": False},
 }
 
@@ -99,7 +91,7 @@ def main() -> None:
     parser.add_argument("folder", help="PhysioNet's files")
     parser.add_argument("--subjects", default="1-23")
     parser.add_argument("--targets")
-    parser.add_argument("--tasks", default="five,half,wide,unseen", help=",".join(TASKS))
+    parser.add_argument("--tasks", default="five,unseen", help=",".join(TASKS))
     parser.add_argument("--variants", default="all,tangent", help=",".join(VARIANTS))
     parser.add_argument("--checks", action="store_true", help=checks.__doc__)
     options = parser.parse_args()

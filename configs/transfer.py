@@ -32,6 +32,7 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
     config.model.whiten = True
     config.model.sharpness = 0.25
     config.model.mirror = True
+    config.model.symmetric = True
     config.model.rhythms = True
     config.model.slow = True
     config.model.calibrate = True

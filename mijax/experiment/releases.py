@@ -22,7 +22,12 @@ _RELEASE_1: dict[str, dict[str, Any]] = {
     "fbcnet": {"model.published": True},
     "multiview": {"model.published": True, "model.bands": 0, "model.align": False},
     "spectrogram": {"model.published": True},
-    "transfer": {"methods": None, "model.networks": 0.0, "borrow.population": None},
+    "transfer": {
+        "methods": None,
+        "model.networks": 0.0,
+        "model.symmetric": False,
+        "borrow.population": None,
+    },
     "pairwise": {"prep.scale": "channel", "model.transfer": False, "model.rule": "nearest"},
 }
 

@@ -11,7 +11,7 @@ from mijax.decoding.decoder import Decoder
 from mijax.errors import InputError
 from mijax.methods.classical.tangent import Tangent
 from mijax.methods.mirror import find_mirror
-from mijax.methods.transfer.method import Transfer
+from mijax.methods.transfer.method import Transfer, evidence, views_of
 from tests.methods.planted import RATE, TRAINER, member, people
 
 METHOD = Transfer()
@@ -167,3 +167,16 @@ def test_a_mirror_needs_a_counterpart_for_everything():
     assert find_mirror(sites, ("open", "close")) is None
     assert find_mirror(("C3", "C4", "P3"), ("left", "right")) is None
     assert find_mirror(("E1", "E2"), ("left", "right")) is None
+
+
+def test_a_symmetric_population_sees_the_other_hand_in_a_mirror():
+    trials, labels = people(subjects=3, channels=5)
+    trials = dataclasses.replace(trials, channels=("C4", "C3", "Cz", "P3", "P4"), band=(8.0, 30.0))
+    one = dataclasses.replace(member(labels, [], range(40, 120)), classes=("left", "right"))
+    x = np.concatenate([trials.x[:20], trials.x[:20, [1, 0, 2, 4, 3]]])
+    gaps = []
+    for method in (Transfer(symmetric=True), METHOD):
+        params = method.adapt(fit(trials, one, method), x)
+        found = evidence(params, views_of(params, x))
+        gaps.append(abs(found[:20] - found[20:, ::-1]).max())
+    assert gaps[0] < 1e-3 and gaps[1] > 0.05

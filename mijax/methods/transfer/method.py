@@ -44,6 +44,7 @@ class Transfer(Method):
     rhythms: bool = True
     slow: bool = True
     calibrate: bool = True  # weigh the views by held-out predictions
+    symmetric: bool = False  # with `mirror`: average the population's weights with their image
 
     def fit(self, trials: Trials, members: Sequence[Member], trainer: "Trainer") -> list[Params]:
         frequencies = Frequencies.of(trials.x.shape[-1], trials.rate, trials.band)
@@ -53,7 +54,7 @@ class Transfer(Method):
             "slow": self.slow and len(frequencies.slow),
         }
         names = tuple(name for name in wanted if wanted[name])
-        models = LinearModels(frequencies, names, self.sharpness, self.calibrate)
+        models = LinearModels(frequencies, names, self.sharpness, self.calibrate, self.symmetric)
         people = People(trials, frequencies, self.whiten)
         sharing = collections.defaultdict(list)
         for index, member in enumerate(members):

@@ -14,7 +14,7 @@ from mijax.methods.base import Params
 from mijax.methods.mirror import Mirror
 from mijax.methods.transfer.prior import contrasts, moments, prior_of
 from mijax.methods.transfer.ridge import AlignedTrials, ridge, view_weights
-from mijax.methods.transfer.views import Frequencies, Views, features
+from mijax.methods.transfer.views import AXES, Frequencies, Views, features
 
 _FOLDS = 3
 _JUDGES = 24  # at most this many people take part in validating the population's model
@@ -47,6 +47,19 @@ def _rescaled(readout: Params, factors: Mapping[str, float]) -> Params:
     return readout | {"weights": {name: w * np.float32(factors[name]) for name, w in kept.items()}}
 
 
+def _symmetric(weights: Params, prior: Params, mirror: Mirror) -> Params:
+    """The mean of the weights and their mirror image, where each axis keeps or flips its sign."""
+    axes = prior["space"]["axes"]
+    signs = np.sign(np.sum(axes * axes[:, mirror.channels], axis=1))
+    both = np.outer(signs, signs)
+    flips = {"space": both[np.triu_indices(len(both))], "rhythms": both[:AXES, :AXES].ravel()}
+    return {
+        name: (w + np.resize(flips[name], len(w))[:, None] * w[:, mirror.classes]) / 2
+        for name, w in weights.items()
+        if name in flips
+    }
+
+
 def scores(
     readout: Params, views: Views, frequencies: Frequencies
 ) -> Float[np.ndarray, "view trial class"]:
@@ -62,6 +75,7 @@ class LinearModels:
     names: tuple[str, ...]
     exponent: float
     calibrate: bool
+    symmetric: bool = False
 
     def population(
         self, people: Others, mirror: Mirror | None, pretrained: Population | None = None
@@ -80,6 +94,8 @@ class LinearModels:
         for person, _ in people:
             for name, found in features(person.views, prior, self.frequencies, self.names).items():
                 total[name] += share * ridge(found, person)[0]
+        if mirror and self.symmetric:
+            total |= _symmetric(total, prior, mirror)
         own = Population({"population": {"focus": prior, "weights": total}}, [moment])
         return own.joined(pretrained) if pretrained else own
 

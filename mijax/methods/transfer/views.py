@@ -23,7 +23,7 @@ Views: TypeAlias = dict[str, np.ndarray]  # each view's array has a row per tria
 
 _EDGES = (4, 7, 9.5, 11.5, 14, 19, 24, 31, 40)  # Hz; narrow where mu rhythms differ by person
 _STRETCHES = 5
-_AXES = 12
+AXES = 12
 _SHRINKAGE = 0.02  # of a person's mean covariance, before it is inverted
 _FLOOR = 0.2  # of a typical variance, added before a logarithm
 _KNEE = 2.0  # the power, relative to its band's usual level, at which the rhythms begin to saturate
@@ -115,7 +115,7 @@ def features(views: Views, prior: Params, frequencies: Frequencies, names: Seque
     scaled = {name: part["gains"][:, None] * part["axes"] for name, part in prior.items()}
     result = {"space": covariance.to_vectors(scaled["space"] @ views["space"] @ scaled["space"].T)}
     if "rhythms" in names:
-        used = int(prior["space"].get("used", _AXES))
+        used = int(prior["space"].get("used", AXES))
         axes, gains = prior["space"]["axes"][:used], prior["space"]["gains"][:used]
         spectra = cross_spectra(axes @ views["rhythms"], frequencies)
         spectra /= views["levels"][:, :, None, None, None]
