@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from mijax.methods.base import Params
+from mijax.methods.classical import covariance
 from mijax.methods.mirror import Mirror
 from mijax.methods.transfer.prior import contrasts, moments, prior_of
 from mijax.methods.transfer.ridge import AlignedTrials, ridge, view_weights
@@ -48,16 +49,16 @@ def _rescaled(readout: Params, factors: Mapping[str, float]) -> Params:
 
 
 def _symmetric(weights: Params, prior: Params, mirror: Mirror) -> Params:
-    """The mean of the weights and their mirror image, where each axis keeps or flips its sign."""
+    """The mean of the weights and their mirror image, for the views of the rhythms."""
     axes = prior["space"]["axes"]
-    signs = np.sign(np.sum(axes * axes[:, mirror.channels], axis=1))
-    both = np.outer(signs, signs)
-    flips = {"space": both[np.triu_indices(len(both))], "rhythms": both[:AXES, :AXES].ravel()}
-    return {
-        name: (w + np.resize(flips[name], len(w))[:, None] * w[:, mirror.classes]) / 2
-        for name, w in weights.items()
-        if name in flips
-    }
+    turn = axes[:, mirror.channels] @ axes.T  # the mirror, in the prior's coordinates
+    space = covariance.to_matrices(weights["space"].T[mirror.classes])
+    images = {"space": covariance.to_vectors(turn @ space @ turn.T).T}
+    if "rhythms" in weights:
+        turn = turn[:AXES, :AXES]
+        each = weights["rhythms"].T[mirror.classes].reshape(-1, *turn.shape)
+        images["rhythms"] = (turn @ each @ turn.T).reshape(len(space), -1).T
+    return {name: (weights[name] + w.astype(np.float32)) / 2 for name, w in images.items()}
 
 
 def scores(
