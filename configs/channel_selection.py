@@ -2,8 +2,8 @@
 
     mijax train --config=channel_selection
 
-runs a CNN for few trials, beside random electrodes and an untrained network's choice. It takes a
-few minutes on a CPU, and docs/papers/mzurikwao.md has its scores. `--config.paper=True` gives the
+runs a CNN for few trials, beside random electrodes and an untrained network's choice. It takes
+three minutes on a CPU, and docs/papers/mzurikwao.md has its scores. `--config.paper=True` gives the
 paper's CNN, windows and ranking.
 """
 

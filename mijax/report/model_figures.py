@@ -104,6 +104,7 @@ def _learning(name: str, title: str, measure: str, every: Json) -> Chart:
     shown = dict(list(every.items())[:_MOST_PANELS])
     columns = 2 if len(shown) in (1, 2, 4) else 3
     figure, axes = drawing.panels(len(shown), columns, 2.5, 14 if len(shown) == 1 else 9)
+    top = 1.03 if measure == "accuracy" else None
     networks = list(dict.fromkeys(network for own in shown.values() for network, _ in own))
     for own, (method, groups) in zip(axes, shown.items()):
         for (network, kind), curves in groups.items():
@@ -114,7 +115,7 @@ def _learning(name: str, title: str, measure: str, every: Json) -> Chart:
             if len(groups) <= 2:
                 low, high = np.fmin.reduce(padded), np.fmax.reduce(padded)
                 own.fill_between(epochs, low, high, color=ink, alpha=0.15, linewidth=0)
-        own.set(title=label(method), xlabel="epoch", ylabel=measure, ylim=(0, None))
+        own.set(title=label(method), xlabel="epoch", ylabel=measure, ylim=(0, top))
         own.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if 1 < len(networks) <= 2 * drawing.MOST_SERIES:
         for i, network in enumerate(networks):
