@@ -21,6 +21,7 @@ import numpy as np
 from scipy import stats
 
 _HERE = Path(__file__).absolute().parent
+_ENVIRONMENT = os.environ | {"PYTHONPATH": str(_HERE.parent)}  # some scripts import from tests/
 
 
 def measurements() -> dict[str, dict[str, str]]:
@@ -69,7 +70,7 @@ def scores_apart(workdir: Path, subjects: str) -> str:
 def measure(words: list[str], workdir: Path) -> str:
     resumed, start = workdir.exists(), time.perf_counter()
     with workdir.with_name(f"{workdir.name}.log").open("w+") as log:
-        process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(words, stdout=log, stderr=subprocess.STDOUT, env=_ENVIRONMENT)
         _, status, usage = os.wait4(process.pid, 0)
         log.seek(0)
         if status:

@@ -72,6 +72,7 @@ CASES: dict[str, tuple[tuple[int, ...], Change, tuple[str, ...]]] = {
     "jaw-avoided": (IMAGINED, clenched(20, 0.01), (HANDS, "methods=tangent", CENTRAL)),
     "jaw-spread": (IMAGINED, clenched(40, 0.04), (HANDS, "methods=tangent", CENTRAL)),
     "live": (IMAGINED, untouched, LIVE),
+    "live-adapting": (IMAGINED, untouched, (*LIVE, "adapt=True")),
     "live-short": (IMAGINED, untouched, (*LIVE, "prep.window=(0.5,1.5)")),
     "live-slide": (IMAGINED, untouched, (*LIVE, "prep.slide=1")),
 }
@@ -96,6 +97,7 @@ def run(name: str, options: argparse.Namespace, scratch: Path) -> None:
         f"data.path={scratch / 'eeg'}",
         "methods=transfer",
         "checks.curve=()",
+        "borrow.population=None",
         *keys,
         *options.set,
     )
