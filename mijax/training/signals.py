@@ -5,10 +5,20 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 
 def exit_on_sigterm() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    sys.unraisablehook = _exit_again
+
+
+def _exit_again(unraisable: Any) -> None:
+    """Python drops an exit that falls into a garbage collector's callback, and JAX has one."""
+    if unraisable.exc_type is SystemExit:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 @contextlib.contextmanager

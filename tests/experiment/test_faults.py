@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -156,3 +157,16 @@ def test_a_second_run_compiles_nothing(tmp_path):
     assert caches[1] == caches[0]
     a, b = (probabilities(table(tmp_path / name / "predictions.csv")) for name in "ab")
     np.testing.assert_array_equal(a, b)
+
+
+def test_a_sigterm_during_garbage_collection_is_not_lost():
+    code = """
+import gc, signal, time
+from mijax.training.signals import exit_on_sigterm
+exit_on_sigterm()
+gc.callbacks.append(lambda *_: (gc.callbacks.clear(), signal.raise_signal(signal.SIGTERM)))
+gc.collect()
+for _ in range(100):
+    time.sleep(0.05)
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 143
