@@ -2,7 +2,7 @@
 
     mijax train --config=transfer:physionet --config.data.subjects=1-23
 
-That takes under 3 minutes of CPU time; docs/transfer.md has the scores to expect.
+That takes about 3 minutes of CPU time; docs/transfer.md has the scores to expect.
 """
 
 from typing import Any
