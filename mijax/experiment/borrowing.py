@@ -31,15 +31,6 @@ def public_dataset(config: ConfigDict) -> Dataset | None:
     return open_dataset(options.pop("name"), **options)
 
 
-def require_strangers(public: Dataset, targets: Sequence[str]) -> None:
-    """Another task of the study's own dataset may be borrowed, but it has the same people."""
-    if public.name != "recordings" and (both := [s for s in targets if s in public.subjects]):
-        raise InputError(
-            f"The subjects {', '.join(both)} are scored as unseen, but their other trials would be "
-            "borrowed. Leave them out of borrow.subjects or of split.targets."
-        )
-
-
 def _also_among(theirs: Trials, ours: Trials) -> list[str]:
     """Their subjects who share a trial with ours, and would hand a model its test trials."""
     x = np.concatenate([part.x[:, :4, :129] for part in (ours, theirs)])
@@ -49,9 +40,17 @@ def _also_among(theirs: Trials, ours: Trials) -> list[str]:
 
 
 def borrowed(
-    public: Dataset, prep: Prep, ours: Trials, classes: Sequence[str], release: int
+    public: Dataset,
+    prep: Prep,
+    ours: Trials,
+    classes: Sequence[str],
+    release: int,
+    unseen: Sequence[str] = (),
 ) -> tuple[Trials, Labels]:
-    """The trials of other people, and of the classes that the user's data has too."""
+    """The trials of other people, and of the classes that the user's data has too.
+
+    Another task of the study's own dataset has the same people, of whom the `unseen` must stay so.
+    """
     known = {name.casefold(): label for label, name in enumerate(classes)}
     matches = np.array([known.get(name.casefold(), -1) for name in public.classes])
     if (matches >= 0).sum() < 2:
@@ -62,7 +61,8 @@ def borrowed(
         )
     prep = dataclasses.replace(prep, reject_emg=None)
     trials, labels = load.load_trials(public, public.subjects, prep, release)
-    if same := _also_among(trials, ours):
+    barred = {*_also_among(trials, ours), *unseen}
+    if same := [subject for subject in public.subjects if subject in barred]:
         _log.warning(
             "Not borrowing from %s's subjects %s: their recordings are in the data itself.",
             *(public.name, ", ".join(same)),

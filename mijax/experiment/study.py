@@ -234,8 +234,6 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     everyone = split.across_subjects or _reads_everyone(experiment, dataset, mine, hosts)
     subjects = dataset.subjects if everyone else mine
     public = borrowing.public_dataset(config)
-    if public and public.name == dataset.name and split.across_subjects and release > 1:
-        borrowing.require_strangers(public, targets)
     infos = load.survey(dataset, subjects)
     infos += load.survey(public, public.subjects) if public else []
     infos = [load.RecordingInfo(*row) for part in hosts.exchange(infos) for row in part]
@@ -254,7 +252,10 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     own = len(trials)
     fingerprints = {subject: dataset.fingerprint(subject) for subject in subjects}
     if public:
-        more, their_labels = borrowing.borrowed(public, prep, trials, dataset.classes, release)
+        twins = public.name == dataset.name != "recordings" and split.across_subjects
+        more, their_labels = borrowing.borrowed(
+            public, prep, trials, dataset.classes, release, targets if twins and release > 1 else ()
+        )
         trials, labels = load.join(trials, more), np.concatenate([labels, their_labels])
         fingerprints |= {f"{public.name}:{s}": public.fingerprint(s) for s in public.subjects}
     borrowed = np.arange(own, len(trials))

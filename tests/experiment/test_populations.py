@@ -113,11 +113,8 @@ def test_a_pretrained_networks_decoder_for_strangers_is_the_one_that_was_scored(
     assert mijax.load_decoder(saved / "@strangers").classes == ("left", "right")
 
 
-def test_an_unseen_subject_cannot_be_borrowed_from_another_task():
-    with pytest.raises(mijax.InputError, match="subjects 2 are scored as unseen"):
-        prepared(
-            data_subjects="1-2",
-            split_scheme="subjects",
-            borrow_name="simulated",
-            borrow_subjects="2-3",
-        )
+def test_an_unseen_subject_is_not_borrowed_from_another_task():
+    keys = {"borrow_name": "simulated", "borrow_task": "ghimire", "borrow_subjects": "2-3"}
+    for scheme, people in (("subjects", {"3"}), ("trials", {"2", "3"})):
+        data = prepared(data_subjects="1-2", split_scheme=scheme, **keys)[1]
+        assert set(data.trials.subject[data.public]) == {f"simulated:{s}" for s in people}
