@@ -1,6 +1,8 @@
 """The command line: flags in, one call out. A command imports only what it needs."""
 
+import atexit
 import contextlib
+import gc
 import logging
 import os
 import pkgutil
@@ -35,6 +37,9 @@ def _logging_to_terminal() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     exit_on_sigterm()
+    if argv is None:  # the libraries' objects last to the end, and sweeping them takes seconds
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         function, arguments = flags.parse(sys.argv[1:] if argv is None else argv)
         with _logging_to_terminal():

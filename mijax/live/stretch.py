@@ -107,7 +107,7 @@ def _judged(
     """What makes this unfiltered signal unfit for a decision, and the channels that are dead."""
     if missing := prep.missing(x, spare):
         return Fault("nan", f"Missing values (NaN) in {listing(missing)}."), []
-    x = np.nan_to_num(x)
+    x = x if np.isfinite(x[:, 0]).all() else np.nan_to_num(x)  # what is left is NaN throughout
     same, run = x[:, 1:] == x[:, :-1], min(round(_FLAT * rate), x.shape[1] - 1)
     suspects = np.flatnonzero(same.sum(axis=1) >= run)
     flat = [prep.inputs[i] for i in suspects if b"\1" * run in same[i].tobytes()]
