@@ -74,7 +74,7 @@ def measure(words: list[str], workdir: Path) -> str:
         _, status, usage = os.wait4(process.pid, 0)
         log.seek(0)
         if status:
-            sys.exit(f"{shlex.join(words)} failed:\n{log.read()[-2000:]}")
+            raise RuntimeError(f"{shlex.join(words)} failed:\n{log.read()[-2000:]}")
         found = scores(workdir) if workdir.exists() else log.read()
     return (
         f"{found}{time.perf_counter() - start:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} s of "
@@ -93,6 +93,7 @@ def main() -> None:
     if unknown := set(options.names) - {*known, *(name.split(".")[0] for name in known)}:
         parser.error(f"there is no {min(unknown)}")
     options.out.mkdir(parents=True, exist_ok=True)
+    failed = []
     for name, entry in known.items():
         if options.names and not {name, name.split(".")[0]} & set(options.names):
             continue
@@ -102,9 +103,15 @@ def main() -> None:
             continue
         if not kept.exists():
             workdir = options.out.absolute() / name
-            kept.write_text(measure(command(entry, workdir, vars(options)), workdir))
+            try:
+                kept.write_text(measure(command(entry, workdir, vars(options)), workdir))
+            except RuntimeError as error:  # some scripts fail when they miss their target
+                print(f"## {name}\n{error}\n", flush=True)
+                failed.append(name)
+                continue
         apart = scores_apart(options.out / name, entry["apart"]) if "apart" in entry else ""
         print(f"## {name}\n{kept.read_text()}{apart}", flush=True)
+    sys.exit(f"These failed: {', '.join(failed)}" if failed else 0)
 
 
 if __name__ == "__main__":
