@@ -18,7 +18,8 @@ _SECONDS, _HERTZ = 2.0, np.arange(9, 28, 0.5)
 _KEPT_EVERY, _TRIED_EVERY = 0.5, 0.1  # seconds between the starts of a trial's hashed pieces
 _BITS, _SAME_PIECE = 256, 0.8  # a copy's hash correlates by 0.94; the likest stranger's by 0.6
 _ENOUGH_SITES = 16
-_SAME_PERSON = 0.13  # times the root of the number of sites; about halfway to the nearest stranger
+# By the number of sites, and times its root: halfway from a person's own runs to a stranger's.
+_SAME_PERSON = (19, 32, 64), (0.13, 0.125, 0.11)
 _MOST_TRIED = 48  # trials
 
 
@@ -136,6 +137,6 @@ class Fingerprints:
             sites = np.ix_(*[self._shared(channels)] * 2)
             own = _covariance(x, channels, rate)[sites]
             distances = [_distance(own, other[sites]) for other in self.covariances]
-            if own.any() and min(distances) < _SAME_PERSON * len(own) ** 0.5:
+            if own.any() and min(distances) < np.interp(len(own), *_SAME_PERSON) * len(own) ** 0.5:
                 return str(self.names[np.argmin(distances)])
         return None

@@ -1,5 +1,6 @@
 """Any method as a scikit-learn classifier, for `cross_val_score` and MOABB."""
 
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,8 +24,11 @@ from mijax.experiment.borrowing import Start, start_from
 from mijax.experiment.configure import load_experiment
 from mijax.experiment.methods import chosen_methods, swept
 from mijax.methods.base import Probabilities, Signals, adapts, parts
+from mijax.methods.transfer.method import Transfer, for_strangers
+from mijax.methods.transfer.views import Frequencies
 from mijax.training.loop import Trainer
 
+_log = logging.getLogger(__name__)
 _HEEDED = ("model.", "train.", "sweep.", "seed", "methods", "prep.band", "prep.scale", "adapt",
            "borrow.population")  # fmt: skip
 
@@ -33,6 +37,14 @@ def _joined(X: Any) -> Any:
     """scikit-learn indexes Epochs into a list of them."""
     is_list = isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs)
     return mne.concatenate_epochs(X, verbose="error") if is_list else X
+
+
+def _agrees(start: Start, prep: Prep, x: Signals, labels: Labels) -> bool:
+    """Whether the population leans to its second class more in the trials of the second label."""
+    frequencies = Frequencies.of(prep.samples, prep.rate, prep.band)
+    params = for_strangers(start.population, frequencies, len(prep.channels))
+    p = Transfer().predict(Transfer().adapt(params, x), x)[:, 1]
+    return bool(p[labels == 1].mean() > p[labels == 0].mean())
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -71,7 +83,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         return in_microvolts(x), tuple(map(canonical, names or numbered)), float(rate)
 
     def _names(self, X: Any, labels: Labels) -> tuple[str, ...]:
-        """MOABB numbers the labels, and leaves their names in the Epochs."""
+        """Numbered labels may have their names in the Epochs."""
         if self.classes is not None:
             if len(set(self.classes)) != len(self.classes_):
                 raise InputError(
@@ -85,8 +97,12 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 return tuple(names[code] for _, code in pairs)
         return tuple(map(str, self.classes_))
 
-    def _population(self, name: str | None, x: Signals, classes: Sequence[str]) -> Start | None:
-        start, prep = start_from(name, self._prep, classes), self._prep
+    def _population(
+        self, name: str | None, x: Signals, labels: Labels, classes: Sequence[str]
+    ) -> Start | None:
+        """MOABB numbers its labels in the order of their names, which puts left before right."""
+        prep, guessed = self._prep, len(classes) == 2 and all(map(str.isdigit, classes))
+        start = start_from(name, prep, ("left", "right") if guessed else classes)
         if start and (found := start.people.find(x, prep.channels, prep.rate)):
             warnings.warn(
                 f"X holds trials of {found}, whom the population was fitted on. The score would be "
@@ -94,6 +110,17 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 stacklevel=3,
             )
             return None
+        if start and guessed:
+            agrees = _agrees(start, prep, x, labels)
+            _log.warning(
+                "The labels %s and %s have no names, and the training trials %s them for left and "
+                "right. classes= names them.",
+                *(
+                    *classes,
+                    "let the population take" if agrees else "keep the population from taking",
+                ),
+            )
+            start = start if agrees else None
         if start and (text := start.people.doubt(prep.channels, prep.window, prep.rate)):
             warnings.warn(text, stacklevel=3)
         return start
@@ -123,7 +150,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
         method = chosen_methods(experiment, self._prep, alone=True)[self.method]
         method, classes = swept(config, method), self._names(X, labels)
         borrows = any(part.borrows for part in parts(method))
-        self._start = self._population(config.borrow.population, x, classes) if borrows else None
+        population = config.borrow.population if borrows else None
+        self._start = self._population(population, x, labels, classes)
         rows, one = np.arange(len(x)), np.full(len(x), "1")
         trials = Trials(
             scale(x, self._prep.scale), rate, channels, one, one, one, rows * 1.0, rows, band

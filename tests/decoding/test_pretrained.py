@@ -149,6 +149,10 @@ def test_the_classifier_takes_the_names_from_epochs_and_needs_few_trials():
         for given in ({}, {"borrow.population": None})
     ]
     assert scores[0] > max(0.8, scores[1])
+    array = mijax.Classifier("transfer", rate=recording.rate, channels=recording.channels)
+    for y, used in ((labels, True), (1 - labels, False)):  # numbered, as MOABB gives them
+        fitted = array.fit(epochs.get_data()[:10], y[:10])
+        assert ("pretrained" in fitted.params_["readouts"]) == used
 
 
 @pytest.mark.real
@@ -202,3 +206,9 @@ def test_a_rebuilt_population_decodes_a_real_stranger_and_does_not_claim_them(
     p = pretrained.AnyCap(markers=MARKERS, source=source).predict_proba(raw)
     labels = [name == "T2" for name in raw.annotations.description if name != "T0"]
     assert np.mean(p.argmax(axis=1) == labels) >= 0.8 and "LEAKY" not in caplog.text
+
+
+@pytest.mark.real
+def test_a_stranger_from_the_same_lab_is_not_claimed(physionet_dir, capsys):
+    call("predict", "pretrained", next(physionet_dir.rglob("S088R10.edf")), EVENTS)
+    assert "LEAKY" not in capsys.readouterr().err
