@@ -73,7 +73,6 @@ CASES: dict[str, tuple[tuple[int, ...], Change, tuple[str, ...]]] = {
     "jaw-spread": (IMAGINED, clenched(40, 0.04), (HANDS, "methods=tangent", CENTRAL)),
     "live": (IMAGINED, untouched, LIVE),
     "live-adapting": (IMAGINED, untouched, (*LIVE, "adapt=True")),
-    "live-short": (IMAGINED, untouched, (*LIVE, "prep.window=(0.5,1.5)")),
     "live-slide": (IMAGINED, untouched, (*LIVE, "prep.slide=1")),
 }
 
