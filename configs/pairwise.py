@@ -2,8 +2,8 @@
 
     python -m mijax.main --config=configs/pairwise.py
 
-takes 2.5 minutes on 2 cores. On five simulated states the paper's methods score 41-46 %, and the
-pretrained pairs 54 %. docs/papers/igasaki.md has the scores on PhysioNet. `--config.paper=True`
+takes 2.2 minutes on 2 cores. On five simulated states the paper's methods score 41-46 %, and the
+pretrained pairs 51 %. docs/papers/igasaki.md has the scores on PhysioNet. `--config.paper=True`
 gives the paper's own rate, windows, kernels, pool, split and rule.
 """
 
