@@ -11,7 +11,7 @@ import mijax
 ROOT = Path(__file__).parents[1]
 # A part of the source may import those in the rows above its own.
 LAYERS = [
-    "errors trees models",
+    "cores errors trees models",
     "files config_file",
     "checksums eeg",
     "download readers",

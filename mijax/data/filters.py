@@ -15,12 +15,13 @@ FAMILIES = {
     "butterworth": functools.partial(signal.butter, 4),
     "chebyshev": functools.partial(signal.cheby1, 8, 0.5),
 }
+_PASS_ALL = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
 @functools.lru_cache
 def design(rate: float, band: Band, notch: float | None, family: str = "butterworth") -> Sections:
     """Notch and band-pass as second-order sections. An edge beyond Nyquist has nothing to cut."""
-    sections = [np.array([[1.0, 0, 0, 1, 0, 0]])]
+    sections = []
     if notch and notch < rate / 2:
         sections.append(signal.tf2sos(*signal.iirnotch(notch, 30, fs=rate)))
     low, high = band[0], band[1] if band[1] and band[1] < rate / 2 else None
@@ -28,7 +29,7 @@ def design(rate: float, band: Band, notch: float | None, family: str = "butterwo
         kind = "bandpass" if low and high else "highpass" if low else "lowpass"
         edges = (low, high) if low and high else low or high
         sections.append(FAMILIES[family](edges, kind, fs=rate, output="sos"))
-    return np.concatenate(sections[1:] or sections)
+    return np.concatenate(sections or [_PASS_ALL])
 
 
 @functools.lru_cache
@@ -64,7 +65,8 @@ def zero_phase(
     """Filter forward and backward, then resample."""
     offset = np.nan_to_num(_first_values(x))
     x = _bridge_gaps(x - offset, np.zeros_like(offset))
-    x = signal.sosfiltfilt(sections, x, padlen=min(x.shape[1] - 1, 1000))
+    if not np.array_equal(sections, _PASS_ALL):
+        x = signal.sosfiltfilt(sections, x, padlen=min(x.shape[1] - 1, 1000))
     if step != 1:
         x = signal.resample_poly(x, step.numerator, step.denominator, axis=1, padtype="edge")
     return x + offset * _dc_gain(sections) ** 2

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float
 
+from mijax import cores
 from mijax.data.members import NO_EXAMPLES, Examples, Member, hold_out
 from mijax.data.trials import Trials
 from mijax.errors import InputError
@@ -92,8 +93,9 @@ class Pairwise(Method):
         return dataclasses.replace(member, train=train, valid=valid)
 
     def _outputs(self, params: Params, x: Signals, states: int) -> coupling.Outputs:
-        pairs = coupling.pairs(states)
-        return np.stack([self.inner.predict(params[pair_key(*pair)], x) for pair in pairs])
+        fits = [params[pair_key(*pair)] for pair in coupling.pairs(states)]
+        each = cores.in_parallel if len(x) > 1 else map  # threads would slow a live decision
+        return np.stack(list(each(lambda fit: self.inner.predict(fit, x), fits)))
 
     def predict(self, params: Params, x: Signals) -> Probabilities:
         return self.variants(params, x)[""]

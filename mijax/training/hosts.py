@@ -15,7 +15,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from mijax import files
+from mijax import cores, files
 from mijax.errors import InputError
 
 _Item = TypeVar("_Item")
@@ -24,14 +24,13 @@ _VISIBLE_WITHIN = 20.0  # seconds that a shared file system gets to show a new f
 
 def use_cpu_cores(count: int | None = None) -> None:
     """Make each core a device, unless JAX has started or the user has set a count."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     preset = (
         "device_count" in os.environ.get("XLA_FLAGS", "")
         or jax.config.values["jax_num_cpu_devices"] > 0
     )
     if count or not preset:
         try:
-            jax.config.update("jax_num_cpu_devices", count or cores or 1)
+            jax.config.update("jax_num_cpu_devices", count or cores.count())
         except RuntimeError:
             return
 
