@@ -21,8 +21,7 @@ import numpy as np
 import threadpoolctl
 
 from mijax.data.members import Examples
-from mijax.decoding.decoder import Decoder
-from mijax.experiment import fitting, jobs
+from mijax.experiment import decoders, fitting, jobs
 from mijax.experiment.configure import load_experiment
 from mijax.experiment.methods import chosen_methods
 from mijax.experiment.study import open_data, prepare
@@ -78,9 +77,9 @@ def main() -> None:
             plan = plan._replace(jobs=[_shortened(job) for job in plan.jobs[: options.folds]])
             print(plan.name)
             trainer = _BriefTrainer(int(config.run.memory_gb * 2**30), steps=options.steps)
-            blank = Decoder(study.dataset.classes, study.prep, plan.method, {}, {})
+            blank = decoders.blank(study, plan, {})
             findings, start = fitting.Findings(), time.process_time()
-            fitting.carry_out(study, plan, blank, trainer, Path(scratch), findings)
+            list(fitting.carry_out(plan, blank, trainer, Path(scratch), findings))
             if any(fit["failed"] for fit in findings.fits):
                 raise SystemExit(f"The loss of {plan.name} turned NaN.")
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

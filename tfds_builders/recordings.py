@@ -174,12 +174,10 @@ def _no_events(study: _Study) -> InputError:
     for subject in study.sources:
         if names := sorted(study.survey(subject).names, key=natural):
             return InputError(
-                "The dataset recordings needs data.events: which markers are trials, and their "
-                f"classes, such as T1=left,T2=right. "
+                "Say which markers are trials, and their classes, as in --events=T1=left,T2=right "
+                "(with --config, the key is data.events). "
                 f"The markers of {subject!r} are {listing(names, 60)}."
             )
     notes = (note for subject in study.sources for note in study.survey(subject).notes)
     cause = next((note for note in notes if marking.OTHER_CLOCK in note), marking.ADD)
-    return InputError(
-        f"The dataset recordings needs data.events, but the recordings have no markers. {cause}"
-    )
+    return InputError(f"Trials begin at markers, but the recordings have no markers. {cause}")

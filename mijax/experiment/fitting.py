@@ -1,8 +1,8 @@
-"""Carrying out a method's plan: fit, checkpoint, predict, and save the decoders."""
+"""Carrying out a method's plan: fit, checkpoint and predict."""
 
 import dataclasses
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,10 @@ import numpy as np
 
 from mijax import files, trees
 from mijax.data.members import EVERYTHING, Member
-from mijax.decoding import storage
-from mijax.decoding.adaptation import usual_signal
+from mijax.decoding.adaptation import Readouts, usual_signal
 from mijax.decoding.decoder import Decoder
 from mijax.decoding.predictions import Prediction
-from mijax.eeg.fingerprints import Fingerprints
-from mijax.evaluation.outcome import LEAKY
-from mijax.experiment.jobs import STRANGERS, Job, Plan
-from mijax.experiment.study import Study
+from mijax.experiment.jobs import Job, Plan
 from mijax.methods.base import Params, Probabilities
 from mijax.training.checkpoints import Checkpoints
 from mijax.training.loop import Trainer
@@ -82,10 +78,10 @@ def _rows(name: str, plan: Plan, job: Job, p: Probabilities) -> list[Prediction]
     ]
 
 
-def _tested(plan: Plan, job: Job, decoder: Decoder) -> dict[str, Probabilities]:
+def _tested(plan: Plan, job: Job, decoder: Decoder) -> Readouts:
     """The decoder's read-outs of the test trials. It meets each subject afresh, in time order."""
     subjects = plan.trials.subject[job.test.rows]
-    found: dict[str, Probabilities] = {}
+    found: Readouts = {}
     for subject in dict.fromkeys(subjects):
         x = plan.trials.x[job.test.rows[subjects == subject]]
         variants = decoder.variants(x)[0]
@@ -136,42 +132,17 @@ def _usual(plan: Plan, member: Member) -> Params:
     return usual_signal(plan.trials.x[rows])
 
 
-def _save(study: Study, plan: Plan, job: Job, decoder: Decoder, folder: Path) -> None:
-    """A subject's decoder, and those for strangers: the ones that were scored, and one of all."""
-    subject, fold = job.member.place["subject"], job.member.place["fold"]
-    scored = study.split.across_subjects and study.release > 1 and not job.check
-    if fold == EVERYTHING:
-        storage.save_decoder(folder / files.as_filename(subject), decoder)
-    elif job.check == STRANGERS or (scored and not plan.name.endswith(LEAKY)):
-        tested = set(plan.trials.subject[job.test.rows])
-        people = [own for name, own in study.fingerprinted.items() if name not in tested]
-        people += [study.start.people] if study.start and job.member.pretrained else []
-        name = f"{STRANGERS}-fold-{fold}" if scored else STRANGERS
-        known = dataclasses.replace(decoder, people=Fingerprints.joined(people))
-        storage.save_decoder(folder / name, known)
-
-
 def carry_out(
-    study: Study,
-    plan: Plan,
-    blank: Decoder,
-    trainer: Trainer,
-    workdir: Path,
-    findings: Findings,
-    examine: Callable[[Job, Decoder, dict[str, Probabilities]], None] | None = None,
-    keep: bool = True,
-) -> None:
-    """`blank` is the decoder but for its parameters. `examine` sees each fit and its read-outs."""
+    plan: Plan, blank: Decoder, trainer: Trainer, workdir: Path, findings: Findings
+) -> Iterator[tuple[Job, Decoder, Readouts]]:
+    """Fit and test each job, and add that to the findings. `blank` lacks only its parameters."""
     for job, params in _fitted(plan, trainer, workdir):
-        usual = _usual(plan, job.member) if study.release > 1 else {}
-        decoder = dataclasses.replace(blank, method=plan.method, params=params, usual=usual)
+        usual = _usual(plan, job.member) if blank.release > 1 else {}
+        decoder = dataclasses.replace(blank, params=params, usual=usual)
         readouts = _tested(plan, job, decoder)
-        if examine:
-            examine(job, decoder, readouts)
         for name, p in readouts.items():
             rows = _rows(f"{plan.name}/{name}" if name else plan.name, plan, job, p)
             (findings.variants if name else findings.predictions).extend(rows)
         if not job.check:
             findings.fits.append(_summary(plan, job, params))
-        if keep:
-            _save(study, plan, job, decoder, workdir / "decoders" / plan.name)
+        yield job, decoder, readouts

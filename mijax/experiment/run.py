@@ -14,10 +14,9 @@ from tqdm import tqdm
 
 from mijax import files, report
 from mijax.decoding import predictions
-from mijax.decoding.decoder import Decoder
 from mijax.errors import InputError
 from mijax.evaluation import artefacts, comparisons, evidence, rhythms, spectrograms
-from mijax.experiment import checks, fitting, jobs, releases, workdir
+from mijax.experiment import checks, decoders, fitting, jobs, releases, workdir
 from mijax.experiment.configure import Experiment
 from mijax.experiment.methods import chosen_methods, swept
 from mijax.experiment.study import Study, open_data, prepare
@@ -27,6 +26,7 @@ from mijax.training.loop import Trainer
 from tfds_builders.dataset import Dataset
 
 _READ_OPTIONS = ("channels", "markers", "stream", "variables")
+_PAPER_FIGURES = {"fbcnet": rhythms.mean_potentials, "spectrogram": spectrograms.by_class}
 _log = logging.getLogger(__name__)
 
 
@@ -98,14 +98,12 @@ def _train(
         found = evidence.gather(
             dataset, study.prep, study.trials, study.labels, study.folds, config.checks.controls
         )
-        if config.experiment == "fbcnet":
-            found |= rhythms.mean_potentials(study.trials, study.labels, study.targets)
         groups = artefacts.suspects(evidence.merge(hosts.exchange(found)))
         examiner = checks.Examiner(study, next(p for p in plans if p.name == lead), groups)
         findings = _fit(config, study, plans, examiner, folder, quiet=hosts.index > 0)
         found |= examiner.evidence
-        if config.experiment == "spectrogram":
-            found |= spectrograms.by_class(study.trials, study.labels, study.targets)
+        if figure := _PAPER_FIGURES.get(config.experiment):
+            found |= figure(study.trials, study.labels, study.targets)
         shared = hosts.exchange({**vars(findings), "notes": notes, "found": found})
         if hosts.index == 0:
             _write_findings(folder, dataset, [plan.name for plan in plans], shared)
@@ -142,37 +140,20 @@ def _fit(
     folder: Path,
     quiet: bool,
 ) -> fitting.Findings:
-    findings, data = fitting.Findings(), study.dataset
+    findings = fitting.Findings()
     options = {key: config.data[key] for key in _READ_OPTIONS if config.data[key]}
     pause = 0.2 if sys.stderr.isatty() else 10  # a log file wants few lines
     for number, plan in enumerate(plans, 1):
-        adapts = jobs.adapting(study, plan.method)
-        blank = Decoder(
-            data.classes,
-            study.prep,
-            plan.method,
-            {},
-            data.markers,
-            adapts,
-            data.simulated,
-            options,
-            release=study.release,
-        )
+        blank = decoders.blank(study, plan, options)
         title = f"{plan.name} ({number} of {len(plans)})"
         with tqdm(desc=title, disable=quiet, mininterval=pause, smoothing=0.1) as bar:
             memory = int(config.run.memory_gb * 2**30)
             trainer = Trainer(memory, save_every=config.run.save_seconds, bar=bar)
-            examine = examiner if plan is examiner.plan else None
-            fitting.carry_out(
-                study,
-                plan,
-                blank,
-                trainer,
-                folder,
-                findings,
-                examine,
-                not config.split.shuffle_labels,
-            )
+            for job, decoder, readouts in fitting.carry_out(plan, blank, trainer, folder, findings):
+                if plan is examiner.plan:
+                    examiner(job, decoder, readouts)
+                if not config.split.shuffle_labels:
+                    decoders.save(study, plan, job, decoder, folder / "decoders" / plan.name)
     return findings
 
 

@@ -77,6 +77,8 @@ def _world(placeless):
     """
     own = TRAINING + TESTING
     trials, labels = people(3, own, len(SITES), effect=0.8, seed=1)
+    for person in np.split(trials.x, 3):  # or a channel's gain would tell which one it is
+        person *= 10 / person.std(axis=(0, 2), keepdims=True)
     if placeless:
         half = np.random.default_rng(0).permuted(np.resize([0, 1], trials.x.shape[:2]), axis=1)
         size = (half * (labels == 0)[:, None] * trials.x.std(axis=2))[..., None]

@@ -17,10 +17,11 @@ from mijax.methods.transfer.prior import contrasts, moments, prior_of
 from mijax.methods.transfer.ridge import AlignedTrials, ridge, view_weights
 from mijax.methods.transfer.views import AXES, Frequencies, Views, features
 
+PRETRAINED = "pretrained"  # the name of the shipped population's readout
 _FOLDS = 3
 _JUDGES = 24  # at most this many people take part in validating the population's model
 _TRUST, _CROWD = 1.5, 3  # the weight of a large population's mean; the size that earns half of it
-_PRETRAINED = 12  # a pretrained population counts as so many people of the study's own
+_PRETRAINED_PEOPLE = 12  # a pretrained population counts as so many people of the study's own
 _FEW = 16  # so many of the person's trials earn half the right to correct it
 
 Others: TypeAlias = Sequence[tuple[AlignedTrials, Views]]  # each with their `contrasts`
@@ -82,7 +83,7 @@ class LinearModels:
         self, people: Others, mirror: Mirror | None, pretrained: Population | None = None
     ) -> Population | None:
         """The mean of the people's own models, fitted with one prior, and of a `pretrained` one."""
-        crowd = _PRETRAINED if pretrained else _CROWD
+        crowd = _PRETRAINED_PEOPLE if pretrained else _CROWD
         if pretrained:
             pretrained = pretrained.scaled(dict.fromkeys(self.names, crowd / (len(people) + crowd)))
         if not people:
@@ -154,7 +155,7 @@ class LinearModels:
         found = features(person.views, prior, self.frequencies, self.names)
         weights, gains = zip(*(ridge(found[n], person, g) for n, g in zip(self.names, guesses)))
         own = {"focus": prior, "weights": dict(zip(self.names, weights))}
-        if not (population and "pretrained" in population.readouts):
+        if not (population and PRETRAINED in population.readouts):
             return own, np.array(gains)
         share = len(person.labels) / (len(person.labels) + _FEW)
         return _rescaled(own, dict.fromkeys(self.names, share)), 1 + share * (np.array(gains) - 1)

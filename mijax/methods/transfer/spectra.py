@@ -17,7 +17,7 @@ from mijax.methods.base import Params, Signals
 from mijax.methods.classical import covariance
 from mijax.methods.mirror import find_mirror
 from mijax.methods.transfer import views
-from mijax.methods.transfer.models import Population, scores
+from mijax.methods.transfer.models import PRETRAINED, Population, scores
 from mijax.methods.transfer.prior import moments, prior_of
 from mijax.methods.transfer.views import Frequencies
 
@@ -79,7 +79,7 @@ class ClassSpectra:
         readout["weights"] = {name: (w @ mix).astype(np.float32) for (name, w), mix in weights}
         own = np.einsum("vkc,vkc->c", self.means[cap].mT @ among, mixing) / len(mixing)
         moment = moments([{"space": np.tensordot(among.T, space, 1)}])
-        return Population({"pretrained": readout}, [moment], -own / 2)
+        return Population({PRETRAINED: readout}, [moment], -own / 2)
 
     def _templates(
         self, channels: Sequence[str], frequencies: Frequencies, start: float
