@@ -12,6 +12,7 @@ from mijax.decoding.decoder import Decoder
 from mijax.eeg.recording import Event, Recording
 from mijax.evaluation import ablation, online
 from mijax.evaluation.outcome import Json
+from mijax.experiment.fitting import met_afresh
 from mijax.experiment.jobs import Job, Plan
 from mijax.experiment.study import Study
 from mijax.methods.base import Probabilities
@@ -49,16 +50,15 @@ class Examiner:
     def _ablate(self, job: Job, decoder: Decoder, predicted: Rows) -> None:
         """A stranger has no training trials, so their own, unlabelled, fit the stand-ins."""
         trials, found = self.plan.trials, self.evidence.setdefault("without", {})
-        trained, subjects = job.member.train.rows, trials.subject[job.test.rows]
-        for subject in dict.fromkeys(subjects.tolist()):
-            rows, labels = job.test.where(subjects == subject)
+        for here in met_afresh(self.plan, job, decoder):
+            rows, labels = job.test.where(here)
+            trained, subject = job.member.train.rows, str(trials.subject[rows[0]])
             known, rng = trained[trials.subject[trained] == subject], job.member.rng()
             sample = trials.x[
                 rng.permutation(known if len(known) else rows)[: ablation.MOST_SAMPLED]
             ]
-            guesses = predicted[subjects == subject]
             losses = ablation.losses(
-                decoder, self.groups, sample, trials.x, rows, labels, guesses, rng
+                decoder, self.groups, sample, trials.x, rows, labels, predicted[here], rng
             )
             found[subject] = _added(found[subject], losses) if subject in found else losses
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 
 from mijax import files, trees
 from mijax.data.members import EVERYTHING, Member
@@ -78,17 +79,24 @@ def _rows(name: str, plan: Plan, job: Job, p: Probabilities) -> list[Prediction]
     ]
 
 
+def met_afresh(plan: Plan, job: Job, decoder: Decoder) -> Iterator[Bool[np.ndarray, " test"]]:
+    """The test trials of each subject, or of each session: a decoder is loaded anew for one."""
+    places = plan.trials.subject[job.test.rows].astype(str)
+    if decoder.adapts and decoder.release > 1:
+        places = places + "\n" + plan.trials.session[job.test.rows].astype(str)
+    return (places == place for place in dict.fromkeys(places))
+
+
 def _tested(plan: Plan, job: Job, decoder: Decoder) -> Readouts:
-    """The decoder's read-outs of the test trials. It meets each subject afresh, in time order."""
-    subjects = plan.trials.subject[job.test.rows]
+    """The decoder's read-outs of the test trials, which it takes in time order."""
     found: Readouts = {}
-    for subject in dict.fromkeys(subjects):
-        x = plan.trials.x[job.test.rows[subjects == subject]]
+    for here in met_afresh(plan, job, decoder):
+        x = plan.trials.x[job.test.rows[here]]
         variants = decoder.variants(x)[0]
         if job.member.adapts and not job.check:
             variants["frozen"] = dataclasses.replace(decoder, adapts=False).decide(x)[0]
         for name, p in ({job.check: variants[""]} if job.check else variants).items():
-            found.setdefault(name, np.zeros((len(subjects), p.shape[1])))[subjects == subject] = p
+            found.setdefault(name, np.zeros((len(here), p.shape[1])))[here] = p
     return found
 
 

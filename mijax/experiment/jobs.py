@@ -59,12 +59,10 @@ def _permuted(study: Study, labels: Labels, *seed: int) -> Labels:
     Subjects with the same design get the same change, since they may also drift alike.
     """
     permuted = _shuffled(study, labels, *seed)
-    for subject in np.unique(study.trials.subject) if study.release > 1 else ():
-        rows = np.flatnonzero(study.trials.subject == subject)
-        own = labels[rows], time_order.run_numbers(study.trials, rows)
-        if not (kind := time_order.kinds({subject: own})[subject]):
+    for subject in np.unique(study.trials.subject):
+        if not (kind := study.ties.get(subject)):
             continue
-        rng = np.random.default_rng(seed)
+        rows, rng = np.flatnonzero(study.trials.subject == subject), np.random.default_rng(seed)
         folds = [fold for fold in study.folds if fold.subject == subject]
         while True:  # the true labels are among the draws, so it ends
             permuted[rows] = time_order.relabelled(labels[rows], kind, rng)
@@ -104,9 +102,9 @@ def _job(
     tested = np.unique(study.trials.subject[fold.test]) if stranger else [fold.subject]
     peers = study.peers[tested[0]] if len(tested) else ()
     if any(part.borrows for part in parts(method)):
-        others = examples(np.flatnonzero(~np.isin(study.trials.subject, tested)))
+        others = examples(study.besides(list(tested)))
     if any(part.pretrains for part in parts(method)):
-        rows = np.flatnonzero(~np.isin(study.trials.subject, peers))
+        rows = study.besides(peers)
         population = Member({"subject": "others"}, classes, examples(rows), seed=seed)
     if stranger and needs_others(method):
         train = NO_EXAMPLES

@@ -79,7 +79,10 @@ def _learning_from_others(name: str, method: Method, config: ConfigDict) -> Meth
     inside = list(parts(method))
     whole_trials = Network | Align | Choose | Crop | Pairwise | Pick | Resample
     if not all(isinstance(part, whole_trials) for part in inside):
-        raise InputError(f"There is no '{name}': -transfer is for networks that see whole trials.")
+        raise InputError(
+            f"There is no '{name}': -transfer is for networks that see whole trials, and that do "
+            "not choose their electrodes."
+        )
     aligned = any(isinstance(part, Align) for part in inside)
 
     def changed(value: Any, aligned: bool) -> Any:

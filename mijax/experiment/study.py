@@ -14,11 +14,12 @@ from ml_collections import ConfigDict
 
 from mijax.data import load, sliding
 from mijax.data.prep import Prep, require
-from mijax.data.splits import Fold, Labels, Split, make_folds, scheme_for, shortage
+from mijax.data.splits import Fold, Labels, Rows, Split, make_folds, scheme_for, shortage
 from mijax.data.trials import Trials
 from mijax.eeg import channels
 from mijax.eeg.fingerprints import Fingerprints
 from mijax.errors import InputError
+from mijax.evaluation import time_order
 from mijax.experiment import borrowing
 from mijax.experiment.configure import Experiment, names
 from mijax.experiment.methods import chosen_methods
@@ -51,6 +52,7 @@ class Study:
     start: borrowing.Start | None = None
     inside: frozenset[str] = frozenset()  # the subjects who may not start from it
     recorded_at: float = 0.0  # the lowest rate among the recordings
+    ties: dict[str, str] = dataclasses.field(default_factory=dict)  # that permutations must keep
 
     @functools.cached_property
     def fingerprinted(self) -> dict[str, Fingerprints]:
@@ -61,6 +63,12 @@ class Study:
             )
             for s in dict.fromkeys(t.subject.tolist())
         }
+
+    def besides(self, subjects: Sequence[str]) -> Rows:
+        """Everyone else's trials. A task borrowed from the same dataset has the same people."""
+        if self.release > 1 and self.dataset.name != "recordings":
+            subjects = [*subjects, *(f"{self.dataset.name}:{s}" for s in subjects)]
+        return np.flatnonzero(~np.isin(self.trials.subject, subjects))
 
     def population_for(self, subjects: Iterable[str]) -> Population | None:
         return self.start.population if self.start and self.inside.isdisjoint(subjects) else None
@@ -217,6 +225,17 @@ def _scorable(targets: list[str], shortages: list[dict[str, str]]) -> list[str]:
     return [subject for subject in targets if subject not in reasons]
 
 
+def _ties(trials: Trials, labels: Labels, targets: list[str], hosts: Hosts) -> dict[str, str]:
+    """How each subject's class is tied to time. The targets are judged as the report does it."""
+    rows = {s: np.flatnonzero(trials.subject == s) for s in dict.fromkeys(trials.subject.tolist())}
+    own = {
+        s: np.array([labels[r], time_order.run_numbers(trials, r)]).tolist()
+        for s, r in rows.items()
+    }
+    found = {s: tuple(np.array(o)) for part in hosts.exchange(own) for s, o in part.items()}
+    return time_order.kinds(found) | time_order.kinds({s: found[s] for s in targets})
+
+
 def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     """Read this host's subjects. Everyone is read only where a fit needs other people."""
     config, given, release = experiment.config, experiment.config.split, experiment.release
@@ -272,7 +291,9 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     if config.borrow.population and not public and _uses_population(experiment, prep):
         start = borrowing.start_from(config.borrow.population, prep, dataset.classes)
         inside = borrowing.inside(start, trials, prep, rates) if start else inside
+    permutes = config.checks.permutations and release > 1 and not given.shuffle_labels
     return Study(
         *(dataset, prep, split, trials, labels, folds, mine, borrowed, fingerprints, peers),
         *(release, span, windows, config.adapt or split.across_subjects, start, inside, rates[0]),
+        ties=_ties(trials, labels, targets, hosts) if permutes else {},
     )

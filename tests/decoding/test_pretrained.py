@@ -212,3 +212,15 @@ def test_a_rebuilt_population_decodes_a_real_stranger_and_does_not_claim_them(
 def test_a_stranger_from_the_same_lab_is_not_claimed(physionet_dir, capsys):
     call("predict", "pretrained", next(physionet_dir.rglob("S088R10.edf")), EVENTS)
     assert "LEAKY" not in capsys.readouterr().err
+
+
+def test_each_session_is_scored_as_predict_would_meet_it(tmp_path):
+    for seed, place in enumerate(("a/day1", "a/day2", "b/day1")):
+        hands.write(tmp_path / "eeg" / place / "run.edf", hands.person(trials=8, seed=seed)[0])
+    keys = ("split.scheme=subjects", "split.targets=a", "methods=transfer", "checks.controls=False")
+    work, out = tmp_path / "w", tmp_path / "out.csv"
+    call("train", tmp_path / "eeg", EVENTS, *(f"--config.{k}" for k in keys), f"--workdir={work}")
+    decoder = work / "decoders/transfer/@strangers-fold-0"
+    call("predict", decoder, tmp_path / "eeg/a/day2/run.edf", f"--out={out}")
+    scored = [row for row in table(work / "predictions.csv") if row["session"] == "day2"]
+    np.testing.assert_allclose(probabilities(table(out)), probabilities(scored), atol=1e-4)

@@ -107,3 +107,10 @@ def test_a_comparison_trusts_only_blocks_that_no_run_saw(tmp_path):
         runs[scheme] = outcome.read(tmp_path / scheme)
     methods = shared.compare(runs)[1]["methods"]
     assert methods["trials: csp"]["subjects"]["1"]["p_above_chance"] == 1
+
+
+def test_a_slight_tie_is_let_pass_however_many_trials_show_it():
+    rng = np.random.default_rng(0)
+    for change, kind in ((0.47, ""), (0.4, "blocks")):  # the chance that the class changes
+        labels = np.cumsum(rng.random(20_000) < change) % 2
+        assert time_order.kinds({"1": (labels, 0 * labels)}) == {"1": kind}

@@ -12,7 +12,7 @@ import mijax
 from mijax.data.splits import deal
 from mijax.errors import InputError
 from mijax.evaluation import ablation, online, time_order
-from mijax.experiment import checks, jobs
+from mijax.experiment import checks, decoders, jobs
 from mijax.experiment.configure import load_experiment
 from mijax.experiment.study import open_data, prepare
 from mijax.training.hosts import Hosts
@@ -42,10 +42,10 @@ def _planned(keys, release=2, config="baselines:recordings"):
 
 def _recorded(folder, **subjects):
     """A file of noise for each text of labels, with a trial every 4 s."""
-    for subject, runs in subjects.items():
+    for place, (subject, runs) in enumerate(subjects.items()):
         (folder / subject).mkdir()
         for n, labels in enumerate(runs):
-            x = writers.noise(2, 80 * (4 * len(labels) + 2), n)
+            x = writers.noise(2, 80 * (4 * len(labels) + 2), 100 * place + n)
             events = [(1 + 4 * i, label) for i, label in enumerate(labels)]
             writers.write_edf(folder / subject / f"run{n}.edf", x, 80, ("C3", "C4"), events)
     return {"data.path": folder, "data.events": "a,b", "prep.rate": 80, "methods": "tangent"}
@@ -194,6 +194,16 @@ def test_stand_ins_are_fitted_on_training_trials_and_every_fold_counts(tmp_path,
 
     monkeypatch.setattr(ablation, "losses", losses)
     for job in plan.jobs[:2]:
-        examiner(job, None, {"": np.eye(2)[job.test.labels]})
+        examiner(job, decoders.blank(study, plan, {}), {"": np.eye(2)[job.test.labels]})
     assert samples == [{x.tobytes() for x in study.trials.x[fold.train]} for fold in study.folds]
     assert examiner.evidence == {"without": {"anna": {"trials": 16}}}
+
+
+def test_permutations_keep_a_tie_that_only_the_group_shows(tmp_path):
+    keys = _recorded(tmp_path, **{subject: ["aaaabbbbbbbbaaaa"] for subject in "vwxyz"})
+    plan = _planned(keys | {"checks.permutations": 3})[1]
+    for draw in range(3):
+        labels = np.zeros(80, int)
+        for job in (job for job in plan.jobs if job.check == f"permutation-{draw}"):
+            labels[job.test.rows] = job.test.labels
+        assert not np.ptp(labels.reshape(20, 4), axis=1).any() and labels.any()

@@ -118,3 +118,12 @@ def test_an_unseen_subject_is_not_borrowed_from_another_task():
     for scheme, people in (("subjects", {"3"}), ("trials", {"2", "3"})):
         data = prepared(data_subjects="1-2", split_scheme=scheme, **keys)[1]
         assert set(data.trials.subject[data.public]) == {f"simulated:{s}" for s in people}
+
+
+@pytest.mark.parametrize("name", ["transfer", "network"])
+def test_a_borrowed_task_lends_a_target_nothing_of_their_own(name):
+    keys = {"borrow_name": "simulated", "borrow_task": "ghimire", "borrow_subjects": "2-3"}
+    config, data = prepared(data_subjects="1-2", split_targets="2", **keys)
+    for job in jobs_of(config, data, METHODS[name]):
+        rows = (job.member.population.train if job.member.population else job.member.others).rows
+        assert set(data.trials.subject[rows]) == {"1", "simulated:3"}

@@ -151,6 +151,13 @@ def test_states_stay_on_the_device_and_are_donated(vectorise, monkeypatch):
     def counting(function):
         return lambda tree, *rest: moved.append(optax.tree.size(tree)) or function(tree, *rest)
 
+    def reading(function):
+        def read(x, *rest, **options):
+            moved.extend([x.size] if isinstance(x, jax.Array) else [])
+            return function(x, *rest, **options)
+
+        return read
+
     def watched(*arguments):
         moved.append("call")
         new = advance(*arguments)
@@ -160,6 +167,8 @@ def test_states_stay_on_the_device_and_are_donated(vectorise, monkeypatch):
     monkeypatch.setattr(step, "advance", watched)
     for name in ("device_get", "device_put"):
         monkeypatch.setattr(jax, name, counting(getattr(jax, name)))
+    for name in ("array", "asarray"):  # on a CPU the guard lets these through
+        monkeypatch.setattr(np, name, reading(getattr(np, name)))
     with jax.transfer_guard("disallow"):
         train(members, Trainer(vectorise=vectorise, save_every=0), **how)
     calls = [i for i, item in enumerate(moved) if item == "call"]

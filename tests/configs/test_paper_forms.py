@@ -85,3 +85,26 @@ def test_a_note_says_whose_method_is_scored(name, given, note, caplog):
     offered(name, CAP, given)
     (message,) = caplog.messages
     assert note in message
+
+
+PUBLISHED = {  # from the papers
+    "pairwise": {
+        **{"prep.rate": 1000, "prep.band": (0.5, 200), "model.windows": (2, 4, 6)},
+        **{"model.kernels": (0.02, 0.04, 0.06, 0.08, 0.1), "model.banks": False},
+        **{"split.shares": (0.8, 0.1, 0.1), "model.rule": "paper", "model.pool": 0},
+    },
+    "fbcnet": {
+        **{"prep.rate": 250, "prep.band": (4, 40), "prep.window": (0, 4), "model.folds": 10},
+        **{"train.epochs": 1500, "train.patience": 200, "model.restart": True},
+    },
+    "channel_selection": {
+        **{"prep.rate": 1000, "model.window": 0.1, "model.maps": (32, 64)},
+        **{"model.ranking": "sum", "train.steps": 5000},
+    },
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_one_key_gives_the_papers_numbers(name):
+    config, wanted = load_config(name, {"paper": True}), PUBLISHED[name] | {"split.scheme": "paper"}
+    assert {key: config[key] for key in wanted} == wanted
