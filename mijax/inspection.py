@@ -172,8 +172,11 @@ def _describe(summary: _Summary, before: _Summary | None) -> list[str]:
 def _conclude(summaries: list[_Summary]) -> list[str]:
     unreadable = sum(not summary.rate for summary in summaries)
     problems = sum(len(summary.problems) for summary in summaries if summary.rate)
-    subjects = len({summary.subject for summary in summaries})
-    lines = [f"{len(summaries)} recording(s) of {subjects} subject(s), with {problems} problem(s)."]
+    subjects = dict.fromkeys(summary.subject for summary in summaries)
+    lines = [
+        f"{len(summaries)} recording(s) of {len(subjects)} subject(s), with {problems} problem(s).",
+        *folders.layout_notes(subjects),
+    ]
     return lines + [f"{unreadable} file(s) cannot be read. Mend or move them before training."] * (
         unreadable > 0
     )

@@ -97,15 +97,17 @@ def _warn_of_leak(
     """It looks at every channel that helps to tell, whichever the decoder reads."""
     sites = tuple(name for name in recording.named("eeg") if name in SITES_64) or decoder.channels
     prep = Prep(sites, decoder.rate, decoder.window, decoder.prep.band, causal=True)
-    windows = cut(prep, recording, [cue.onset for cue in cues[:64]])
-    if name := people.find(windows.x[windows.faults == ""], prep.channels, prep.rate):
+    windows = cut(prep, recording, [cue.onset for cue in cues[:64]], spare=len(sites))
+    x = windows.x[windows.faults == ""]
+    name, doubt = people.recognise(x, sites, prep.rate, [recording.rate], prep.window[0])
+    if name:
         _log.warning(
             "LEAKY: this person is %s, whom the decoder was fitted on. Do not report a score "
             "from these predictions.",
             name,
         )
-    elif text := people.doubt(prep.channels, prep.window, recording.rate):
-        _log.warning("%s", text)
+    elif doubt:
+        _log.warning("%s", doubt)
 
 
 def _decoded(

@@ -17,6 +17,7 @@ from mijax.decoding import inputs
 from mijax.decoding.decoder import Decoder
 from mijax.eeg.channels import canonical, is_site, ordered
 from mijax.eeg.fingerprints import Fingerprints
+from mijax.eeg.markers import parse_events
 from mijax.errors import InputError, listing
 from mijax.methods.base import Probabilities
 from mijax.methods.transfer import spectra
@@ -48,6 +49,11 @@ def usable(channels: Sequence[str]) -> tuple[str, ...]:
     return ordered(name for name in set(channels) if spectra.derivation(name).any())
 
 
+def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+    names = map(str.strip, given.split(",") if isinstance(given, str) else given)
+    return tuple(filter(None, names))
+
+
 class Shipped(NamedTuple):
     spectra: spectra.ClassSpectra
     people: Fingerprints
@@ -73,7 +79,7 @@ class Shipped(NamedTuple):
                 f"It needs {' and '.join(area[0] for area in lacking)}, or a neighbour "
                 f"({', '.join(name for area in lacking for name in area[1:])}), and the channels "
                 f"are {listing(prep.channels)}."
-                + " Name them, in their order, with --channels."
+                + " Name them, in their order, with --channels (in Python, channels=)."
                 * unnamed
             )
         frequencies = Frequencies.of(prep.samples, prep.rate, prep.band)
@@ -81,7 +87,7 @@ class Shipped(NamedTuple):
             raise InputError(
                 "It needs the power in 8-30 Hz, which prep.band or prep.scale removes."
             )
-        if not spectra.WINDOW[0] < np.mean(prep.window) < spectra.WINDOW[1]:
+        if not spectra.WINDOW[0] < np.mean(prep.window) <= spectra.WINDOW[1]:
             raise InputError("It knows the 4 s after the cue, and the window lies mostly outside.")
         return self.spectra.population(prep.channels, frequencies, prep.window[0], known)
 
@@ -105,7 +111,7 @@ def shipped(path: Path = FILE) -> Shipped:
 class AnyCap:
     """The shipped decoder. It takes whichever of its `channels` a recording has."""
 
-    classes: tuple[str, ...] = ("left", "right")
+    classes: tuple[str, ...] = ()  # those of the markers, else left and right
     window: tuple[float, float] = (0.5, 3.5)
     channels: tuple[str, ...] = ()  # all that it knows, if empty
     markers: Mapping[str, str] = dataclasses.field(default_factory=dict)
@@ -114,6 +120,10 @@ class AnyCap:
     read_options = types.MappingProxyType[str, str]({})
 
     def __post_init__(self) -> None:
+        settle = functools.partial(object.__setattr__, self)
+        markers = parse_events(self.markers) if isinstance(self.markers, str) else self.markers
+        named = _names(self.classes) or tuple(dict.fromkeys(markers.values()))
+        settle("classes", named or ("left", "right"))
         known = list(map(class_of, self.classes))
         if None in known or not 2 <= len(set(known)) == len(known):
             raise InputError(
@@ -121,12 +131,16 @@ class AnyCap:
                 f"and not {listing(self.classes)}. Name the classes, as in "
                 "--events=T1=left,T2=right, or train a decoder with `mijax train`."
             )
+        if np.shape(self.window) != (2,):
+            raise InputError(f"The window is {self.window}; give its start and end, as (0.5, 3.5).")
         start, end = self.window
         if not (2 - 1e-9 <= end - start <= 4 + 1e-9 and 0 <= start <= 2):
             raise InputError(
                 f"The window {start:g},{end:g} must last 2 to 4 s, and start within 2 s of the cue."
             )
-        object.__setattr__(self, "channels", tuple(map(canonical, self.channels)))
+        spelt = dict(zip(known, self.classes))
+        settle("markers", {key: spelt.get(class_of(name), name) for key, name in markers.items()})
+        settle("channels", tuple(canonical(own) for own in _names(self.channels) if own.strip("-")))
 
     def named_by(self, markers: Collection[str], keep: bool) -> "AnyCap":
         """With the markers that name a class as its trials and, unless `keep`, as its classes."""
@@ -171,4 +185,5 @@ class AnyCap:
             raise InputError("An array needs channels= and rate= for the pretrained decoder.")
         prep = Prep(self.channels, self.rate, self.window)
         recording, cues = inputs.as_recording(data, prep, channels, rate, start)
-        return self.on(recording.named("eeg"), "The recording").apply(recording, cues)[1]
+        chosen = self if self.markers else self.named_by({e.name for e in recording.events}, True)
+        return chosen.on(recording.named("eeg"), "The recording").apply(recording, cues)[1]

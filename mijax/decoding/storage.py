@@ -136,7 +136,4 @@ def for_command(
             )
         decoder = read_decoder(path, config)
         return dataclasses.replace(decoder, markers=markers) if markers else decoder
-    if markers:
-        choices.setdefault("classes", tuple(dict.fromkeys(markers.values())))
-    chosen = tuple(name for name in map(str.strip, (channels or "").split(",")) if name.strip("-"))
-    return AnyCap(channels=chosen, markers=markers, **choices)
+    return AnyCap(channels=tuple((channels or "").split(",")), markers=markers, **choices)

@@ -6,7 +6,8 @@ Neither gives back any signal.
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped, UInt8
@@ -20,7 +21,26 @@ _BITS, _SAME_PIECE = 256, 0.8  # a copy's hash correlates by 0.94; the likest st
 _ENOUGH_SITES = 16
 # By the number of sites, and times its root: halfway from a person's own runs to a stranger's.
 _SAME_PERSON = (19, 32, 64), (0.13, 0.125, 0.11)
+_ALONE = 0.7  # of the next person's distance; a stranger is about as near to several
+_FURTHEST = 1.5  # times `_SAME_PERSON`: nobody's own runs were further
+_FAULTY = 1e-3, 10.0  # a channel's power, relative to the others'
 _MOST_TRIED = 48  # trials
+_DOUBT = (
+    "{} mijax cannot rule out that this person is among those whom the population was fitted on. "
+    "If they are, the score is leaky."
+)
+
+
+class Recognition(NamedTuple):
+    name: str = ""  # of the person, if they were recognised
+    doubt: str = ""  # what to say if they were not, but may have been missed
+
+
+def _sound(x: Float[np.ndarray, "trial channel time"], channels: Sequence[str]) -> set[str]:
+    """The channels that are neither flat nor far noisier than the rest."""
+    power = np.median(np.diff(x).var(axis=2), axis=0)
+    least, most = np.multiply(_FAULTY, np.median(power))
+    return {name for name, own in zip(channels, power) if least < own < most}
 
 
 def _hashes(
@@ -62,6 +82,11 @@ def _distance(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.log(linalg.eigvalsh(a + floor, b + floor)).std())
 
 
+def _spread(covariance: Float[np.ndarray, "site site"]) -> float:
+    """How far the strongest source stands out, as it does where electrodes share their signal."""
+    return float(np.linalg.eigvalsh(covariance)[-1] / np.trace(covariance))
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Fingerprints:
     names: Shaped[np.ndarray, " person"]
@@ -98,45 +123,63 @@ class Fingerprints:
     def _signs(self) -> Float[np.ndarray, "piece bit"]:
         return np.unpackbits(self.hashes, axis=1).astype(np.float32) * 2 - 1
 
-    def _shared(self, channels: Sequence[str]) -> Int[np.ndarray, " site"]:
-        return np.flatnonzero(
-            np.isin(SITES_64, channels) & self.covariances.any(axis=2).all(axis=0)
-        )
+    def recognise(
+        self,
+        x: Float[np.ndarray, "trial channel time"],
+        channels: Sequence[str],
+        rate: float,
+        recorded_at: Collection[float],
+        start: float | None = None,
+    ) -> Recognition:
+        """Whose trials these are. They begin `start` s after the cue, if that is known."""
+        if not len(x):
+            return Recognition(doubt=_DOUBT.format("Without a whole trial"))
+        x = x[:: -(-len(x) // _MOST_TRIED)]
+        if name := self._copied(x, channels, rate):
+            return Recognition(name)
+        sound = _sound(x, channels)
+        name, nearest, second = self._nearest(x, channels, rate, sound)
+        if nearest < min(1, _ALONE * second):
+            return Recognition(name)
+        if nearest < max(1, min(_FURTHEST, _ALONE * second)):
+            return Recognition(doubt=_DOUBT.format(f"The signal resembles that of {name}, so"))
+        # A person's other runs hold no copy, but have the rate that the population was recorded at.
+        slack = x.shape[2] / rate - _SECONDS + 1e-9
+        wait = _KEPT_EVERY if start is None else -start % _KEPT_EVERY  # for the first hashed piece
+        finds_copies = {"C3", "C4"} <= sound and slack >= wait
+        if nearest < np.inf or (finds_copies and not np.isin(self.rates, [*recorded_at]).any()):
+            return Recognition()
+        return Recognition(doubt=_DOUBT.format("From these channels"))
 
-    def doubt(self, channels: Sequence[str], window: tuple[float, float], rate: float) -> str:
-        """What to say where `find` found nobody but may have missed someone; else empty.
-
-        A copy of a trial is found in few channels, but a person's other runs are not. Those would
-        have the rate that the population was recorded at.
-        """
-        slack = window[1] - window[0] - _SECONDS + 1e-9
-        finds_copies = {"C3", "C4"} <= set(channels) and slack >= -window[0] % _KEPT_EVERY
-        if self._knows_people(channels) or (finds_copies and rate not in self.rates):
-            return ""
-        return (
-            "With so few channels mijax cannot rule out that this person is among those whom the "
-            "population was fitted on. If they are, the score is leaky."
-        )
-
-    def _knows_people(self, channels: Sequence[str]) -> bool:
-        """Whether a person would be found in other runs of theirs too."""
-        return len(self._shared(channels)) >= _ENOUGH_SITES
-
-    def find(
+    def _copied(
         self, x: Float[np.ndarray, "trial channel time"], channels: Sequence[str], rate: float
-    ) -> str | None:
-        """The name of someone whose trials are among these."""
-        x = x[:: -(-len(x) // _MOST_TRIED) or 1]
+    ) -> str:
+        """The name of someone whose very trials are among these."""
         votes = np.zeros(len(self.names))
         for pieces in _hashes(x, channels, rate, _TRIED_EVERY) if len(self.hashes) else ():
             alike = (pieces @ self._signs.T).max(axis=0, initial=0) / _BITS
             votes[self.owners[alike.argmax()]] += alike.max() > _SAME_PIECE
-        if votes.max() >= min(len(x), 3) > 0:
-            return str(self.names[votes.argmax()])
-        if len(x) and self._knows_people(channels):
-            sites = np.ix_(*[self._shared(channels)] * 2)
-            own = _covariance(x, channels, rate)[sites]
-            distances = [_distance(own, other[sites]) for other in self.covariances]
-            if own.any() and min(distances) < np.interp(len(own), *_SAME_PERSON) * len(own) ** 0.5:
-                return str(self.names[np.argmin(distances)])
-        return None
+        return str(self.names[votes.argmax()]) if votes.max() >= min(len(x), 3) else ""
+
+    def _nearest(
+        self,
+        x: Float[np.ndarray, "trial channel time"],
+        channels: Sequence[str],
+        rate: float,
+        sound: set[str],
+    ) -> tuple[str, float, float]:
+        """Whose covariance is nearest, and the two least distances in units of `_SAME_PERSON`.
+
+        They are infinite where a covariance cannot tell.
+        """
+        shared = np.isin(SITES_64, [*sound]) & self.covariances.any(axis=2).all(axis=0)
+        sites, rows = np.ix_(shared, shared), np.isin(channels, [*sound])
+        own = _covariance(x[:, rows], np.array(channels)[rows].tolist(), rate)[sites]
+        if len(own) < _ENOUGH_SITES or not own.any():
+            return "", np.inf, np.inf
+        if 2 * _spread(own) < min(_spread(other[sites]) for other in self.covariances):
+            return "", np.inf, np.inf  # it was whitened
+        unit = np.interp(len(own), *_SAME_PERSON) * len(own) ** 0.5
+        distances = [_distance(own, other[sites]) / unit for other in self.covariances]
+        nearest, second = sorted([*distances, np.inf])[:2]
+        return str(self.names[np.argmin(distances)]), nearest, second

@@ -1,5 +1,6 @@
 """What a study borrows from other people: a public dataset's trials, or a fitted population."""
 
+import collections
 import dataclasses
 import logging
 from collections.abc import Sequence
@@ -112,16 +113,20 @@ def start_from(name: str | None, prep: Prep, classes: Sequence[str]) -> Start | 
 
 def inside(start: Start, trials: Trials, prep: Prep, rates: Sequence[float]) -> frozenset[str]:
     """The subjects whom the population was fitted on. It would leak their test trials."""
-    found = set()
+    found, doubts = set(), collections.defaultdict(list)
     for subject in dict.fromkeys(trials.subject.tolist()):
-        if name := start.people.find(trials.x[trials.subject == subject], prep.channels, prep.rate):
+        x = trials.x[trials.subject == subject]
+        name, doubt = start.people.recognise(x, prep.channels, prep.rate, rates, prep.window[0])
+        if doubt:
+            doubts[doubt].append(subject)
+        if name:
             found.add(subject)
             _log.warning(
                 "subject %s is %s, whom the population was fitted on. Their score would be leaky, "
                 "so the population is refused for them, and they get a decoder without it.",
                 *(subject, name),
             )
-    doubts = {start.people.doubt(prep.channels, prep.window, rate) for rate in rates} - {""}
-    if doubts and len(found) < len(set(trials.subject)):
-        _log.warning("%s borrow.population=None does without it.", *doubts)
+    for doubt, subjects in doubts.items():
+        who = ", ".join(subjects)
+        _log.warning("subject %s: %s borrow.population=None does without it.", who, doubt)
     return frozenset(found)

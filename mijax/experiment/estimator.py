@@ -1,6 +1,7 @@
 """Any method as a scikit-learn classifier, for `cross_val_score` and MOABB."""
 
 import logging
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -101,16 +102,20 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self, name: str | None, x: Signals, labels: Labels, classes: Sequence[str]
     ) -> Start | None:
         """MOABB numbers its labels in the order of their names, which puts left before right."""
-        prep, guessed = self._prep, len(classes) == 2 and all(map(str.isdigit, classes))
+        prep = self._prep
+        guessed = len(classes) == 2 and all(re.fullmatch(r"\d+(\.0)?", own) for own in classes)
         start = start_from(name, prep, ("left", "right") if guessed else classes)
-        if start and (found := start.people.find(x, prep.channels, prep.rate)):
+        if not start:
+            return None
+        found, doubt = start.people.recognise(x, prep.channels, prep.rate, [prep.rate])
+        if found:
             warnings.warn(
                 f"X holds trials of {found}, whom the population was fitted on. The score would be "
                 "leaky, so the population is refused, and the classifier does without it.",
                 stacklevel=3,
             )
             return None
-        if start and guessed:
+        if guessed:
             agrees = _agrees(start, prep, x, labels)
             _log.warning(
                 "The labels %s and %s have no names, and the training trials %s them for left and "
@@ -121,8 +126,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 ),
             )
             start = start if agrees else None
-        if start and (text := start.people.doubt(prep.channels, prep.window, prep.rate)):
-            warnings.warn(text, stacklevel=3)
+        if start and doubt:
+            warnings.warn(doubt, stacklevel=3)
         return start
 
     def fit(self, X: Any, y: Any) -> "Classifier":
@@ -179,7 +184,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
                 f"X must have {prep.samples} samples at {prep.rate:g} Hz, as in `fit`."
             )
         x = x[:, [channels.index(name) for name in prep.channels]]
-        if self._start and (found := self._start.people.find(x, prep.channels, rate)):
+        if self._start and (found := self._start.people.recognise(x, prep.channels, rate, ()).name):
             warnings.warn(
                 f"LEAKY: X holds trials of {found}, whom the population was fitted on. Do not "
                 'report this score; give overrides={"borrow.population": None}.',

@@ -25,6 +25,7 @@ from mijax.experiment.configure import Experiment, names
 from mijax.experiment.methods import chosen_methods
 from mijax.methods import base
 from mijax.methods.transfer.models import Population
+from mijax.readers import folders
 from mijax.training.hosts import Hosts
 from tfds_builders.dataset import Dataset, open_dataset, parse_subjects
 
@@ -217,8 +218,8 @@ def _scorable(targets: list[str], shortages: list[dict[str, str]]) -> list[str]:
     reasons = {subject: reason for part in shortages for subject, reason in part.items() if reason}
     if len(reasons) == len(targets):
         raise InputError(
-            f"{reasons[targets[0]]} Record more, loosen the rejection or the window, or leave the "
-            "class out."
+            f"{reasons[targets[0]]} Record more, loosen the rejection or the window, or leave "
+            "out the class or a faulty channel (prep.channels)."
         )
     for subject in filter(reasons.get, targets):
         _log.warning("%s So this subject is not scored, and gets no decoder.", reasons[subject])
@@ -253,6 +254,8 @@ def prepare(experiment: Experiment, dataset: Dataset, hosts: Hosts) -> Study:
     everyone = split.across_subjects or _reads_everyone(experiment, dataset, mine, hosts)
     subjects = dataset.subjects if everyone else mine
     public = borrowing.public_dataset(config)
+    for note in folders.layout_notes(dataset.subjects):
+        _log.warning("%s", note)
     infos = load.survey(dataset, subjects)
     infos += load.survey(public, public.subjects) if public else []
     infos = [load.RecordingInfo(*row) for part in hosts.exchange(infos) for row in part]

@@ -39,7 +39,7 @@ class EEGNet(nn.Module):
     depth: int = 2  # spatial filters for each of them
     kernel: float = 0.5
     separable: float = 0.5  # the second kernel
-    pools: tuple[float, float] = (1 / 32, 1 / 4)
+    pools: tuple[float | int, float | int] = (1 / 32, 1 / 4)
     dropout: float = 0.25
     first_norm: bool = True
     max_norm: float = 0.25  # of each class's weights in the last layer; 0 for no limit

@@ -6,7 +6,7 @@ from jaxtyping import Array, Float
 
 from mijax.models.images import convolve_image, max_pool
 from mijax.models.layers import BatchNorm, dropout, glorot, require_length
-from mijax.models.spectrogram import SIDE, band_image, spectrogram
+from mijax.models.spectrogram import SIDE, Edges, band_image, spectrogram
 
 BLOCKS = {16: (2, 2, 3, 3, 3), 19: (2, 2, 4, 4, 4)}  # the convolutions before each pool
 WIDTH = 64  # of the published networks
@@ -88,7 +88,7 @@ class BandVGG(nn.Module):
 
     classes: int
     rate: float
-    band: tuple[float, float] = (8.0, 30.0)
+    band: Edges = (8.0, 30.0)
     width: int = 4
     convolve: bool = True
     dropout: float = 0.5

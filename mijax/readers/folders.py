@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from mijax import readers
 from mijax.eeg.channels import natural
-from mijax.errors import InputError
+from mijax.errors import InputError, listing
 from mijax.files import expanded
 from mijax.readers import fif, text
 
@@ -20,6 +20,7 @@ _SIDECAR = re.compile(
     r"|[_-](ica|eve|ave|cov|trans|annot|proj|fwd|inv)\.fif(\.gz)?$",
     re.IGNORECASE,
 )
+_SESSION = re.compile(r"(day|ses|sess|session|visit|week|block|run)[-_ ]?\d+", re.IGNORECASE)
 _ID_COLUMNS = ("participant_id", "participant", "subject_id", "subject")
 
 
@@ -43,6 +44,16 @@ def find(path: str | Path) -> list[Source]:
         )
     sources = _with_unique_runs(_with_short_runs([_source(file, root) for file in files]), root)
     return sorted(sources, key=lambda source: [natural(part) for part in source[1:]])
+
+
+def layout_notes(subjects: Collection[str]) -> list[str]:
+    """A warning where the folders that were taken for subjects look like one person's sessions."""
+    if len(subjects) < 2 or not all(map(_SESSION.fullmatch, subjects)):
+        return []
+    return [
+        f"The folders {listing(subjects)} are taken for different people. If they are one person's "
+        "sessions, put them in a folder with that person's name, and give the folder above it."
+    ]
 
 
 def participants(path: str | Path) -> dict[str, dict[str, str]]:

@@ -7,6 +7,7 @@ import shutil
 import mne
 import numpy as np
 import pytest
+from scipy import signal
 
 import mijax
 from mijax import readers
@@ -224,3 +225,63 @@ def test_each_session_is_scored_as_predict_would_meet_it(tmp_path):
     call("predict", decoder, tmp_path / "eeg/a/day2/run.edf", f"--out={out}")
     scored = [row for row in table(work / "predictions.csv") if row["session"] == "day2"]
     np.testing.assert_allclose(probabilities(table(out)), probabilities(scored), atol=1e-4)
+
+
+MOTOR = [row + place for row in ("FC", "C", "CP") for place in "31z24"] + ["C5", "C6"]
+
+
+@pytest.mark.real
+@pytest.mark.parametrize(
+    ("file", "sites", "faulty", "factor", "words"),
+    [
+        ("S007R04", SITES_64, "Iz", np.nan, "LEAKY"),
+        ("S007R04", SITES_64, "C4", 0, "LEAKY"),
+        ("S007R04", SITES_10_20, "C4", 30, "LEAKY"),
+        ("S007R04", hands.EIGHT, "C3", 0, "cannot rule out"),
+        ("S088R10", MOTOR, "C3", 1, ""),
+    ],
+)
+def test_a_faulty_channel_hides_nobody_and_a_dense_cap_claims_no_stranger(
+    file, sites, faulty, factor, words, physionet_dir, caplog
+):
+    recording = readers.read(next(physionet_dir.rglob(f"{file}.edf")))
+    x = signal.resample_poly(recording.signal[[*map(recording.channels.index, sites)]], 3, 2, 1)
+    x[sites.index(faulty)] *= factor
+    events = [(event.onset, event.name) for event in recording.events]
+    raw = mne_raw(x, recording.rate * 1.5, list(sites), events)
+    mijax.load_decoder("pretrained", markers=MARKERS).predict_proba(raw)
+    assert words in caplog.text and ("LEAKY" in caplog.text) == (words == "LEAKY")
+
+
+@pytest.mark.real
+def test_trials_that_may_hide_a_copy_get_a_warning(physionet_dir):
+    raw = mne.io.read_raw(next(physionet_dir.rglob("S007R04.edf")), verbose="error")
+    events = mne.events_from_annotations(raw, {"T1": 1, "T2": 2}, verbose="error")[0]
+    x = np.array([raw.get_data()[:, cue + 40 : cue + 520] for cue in events[:, 0]]) * 1e6
+    whitened = np.linalg.inv(np.linalg.cholesky(np.mean(x @ x.mT, axis=0))) @ x
+    short = signal.resample_poly(x[:, 8:13, :320], 3, 2, axis=2)
+    for trials, rate, names in ((whitened, 160, raw.ch_names), (short, 240, raw.ch_names[8:13])):
+        fitted = mijax.Classifier("transfer", rate=rate, channels=names, classes=("left", "right"))
+        with pytest.warns(UserWarning, match="leaky"):
+            fitted.fit(trials, events[:, 2])
+
+
+def test_python_names_the_classes_as_the_command_line_does():
+    recording = hands.person(trials=6)[0]
+    events = [(e.onset, {"T1": "left_hand", "T2": "Right"}[e.name]) for e in recording.events]
+    raw = mne_raw(recording.signal, recording.rate, recording.channels, events)
+    assert mijax.load_decoder("pretrained", window=(2, 6)).predict_proba(raw).shape == (6, 2)
+    decoder = mijax.load_decoder("pretrained", markers="T1=hands,T2=feet", channels="c3, C4")
+    assert (decoder.classes, decoder.channels) == (("hands", "feet"), ("C3", "C4"))
+    decoder = mijax.load_decoder("pretrained", markers=MARKERS, classes="left_hand,right_hand")
+    assert decoder.markers == {"T1": "left_hand", "T2": "right_hand"}
+    with pytest.raises(mijax.InputError, match="start and end"):
+        mijax.load_decoder("pretrained", window=3)
+
+
+def test_days_that_are_taken_for_people_get_a_hint(tmp_path, capsys):
+    for day in (1, 2):
+        hands.write(tmp_path / f"anna/day{day}/run.edf", hands.person(trials=4, seed=day)[0])
+    for path, hinted in ((tmp_path / "anna", True), (tmp_path, False)):
+        call("inspect", path)
+        assert ("are taken for different people" in capsys.readouterr().out) == hinted
