@@ -16,7 +16,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 from mijax import main as command
 from mijax import readers
@@ -113,6 +113,10 @@ def run(name: str, options: argparse.Namespace, scratch: Path) -> None:
         if control["flagged"]:
             print(f"{kind}, admitted {control.get('admitted')}: {control['verdict']}")
     print(words.online(found) if found["online"] else words.sites(found), flush=True)
+    for rate in ("detection_rate", "wrong_rate", "false_per_minute") if found["online"] else ():
+        own = [subject["suggested"][rate] for subject in found["online"]["subjects"].values()]
+        margin = stats.t.ppf(0.975, len(own) - 1) * stats.sem(own)
+        print(f"{rate}: {np.mean(own):.3f} ± {margin:.3f} over subjects", flush=True)
 
 
 def main() -> None:
