@@ -5,8 +5,8 @@
 mijax starts cold: it builds its shards, compiles, and writes checkpoints, decoders, controls and
 the report. The PyTorch side reads the same files, trains the same networks for the same steps, and
 scores them. Every subject costs it the same, so `--peer-subjects=N` runs the first N, and counts
-each of the others at the quickest one's time. A machine's speed drifts, so the sides take turns, and
-each is given its best time.
+each of the others at the quickest one's time. A machine's speed drifts, so the sides take turns,
+and each is given its best time.
 """
 
 import argparse
