@@ -3,7 +3,7 @@
     mijax train --config=channel_selection
 
 runs a CNN for few trials, beside random electrodes and an untrained network's choice. It takes
-three minutes on a CPU, and docs/papers/mzurikwao.md has its scores. `--config.paper=True` gives the
+80 seconds on a CPU, and docs/papers/mzurikwao.md has its scores. `--config.paper=True` gives the
 paper's CNN, windows and ranking.
 """
 

@@ -2,7 +2,7 @@
 
     mijax train --config=multiview
 
-shows them the rhythms' power, beside `csp`. It takes two minutes on a CPU, and
+shows them the rhythms' power, beside `csp`. It takes a minute on a CPU, and
 docs/papers/ghimire.md has its scores. `--config.paper=True` gives the paper's unfiltered voltages.
 """
 
